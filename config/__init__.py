@@ -1,0 +1,1 @@
+"""Rule sets, tables and examples that ship with pemslive."""

@@ -1,0 +1,1 @@
+"""Device drivers: each joins a port to a codec."""

@@ -1,0 +1,1 @@
+"""Live recording, coaching and evaluation of Real Driving Emissions tests."""

@@ -1,0 +1,61 @@
+"""The entry point. A command's module, and its heavy imports, load only when it is used."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from pemslive.model.errors import InputError, suggestion
+from pemslive.version import VERSION
+
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+# Each is the object `command` in the module of the same name.
+COMMANDS = (
+    "demo", "record", "replay", "simulate", "dashboard", "monitor", "doctor", "check",
+    "evaluate", "report", "export", "rules", "verify", "redecode", "fleet", "send", "lab",
+)  # fmt: skip
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"No such command '{cmd_name}'. {suggestion(cmd_name, COMMANDS)}")
+        command: click.Command = import_module(f"pemslive.cli.{cmd_name}").command
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        return args[0], self.get_command(ctx, args[0]), args[1:]
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"pemslive: {error}", err=True)
+            ctx.exit(EXIT_BAD_INPUT)
+        except KeyboardInterrupt:
+            ctx.exit(EXIT_INTERRUPTED)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="pemslive")
+def cli() -> None:
+    """Record, coach and evaluate Real Driving Emissions tests. Start with `pemslive demo`."""
+
+
+def main() -> None:
+    """Run the command line."""
+    # Our arrays are small: BLAS threads would only cost start-up time and idle CPU.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy Windows code page has no "³"; that must not end a command.
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    cli(prog_name="pemslive")

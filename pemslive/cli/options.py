@@ -1,0 +1,25 @@
+"""Options and output that several commands share."""
+
+import sys
+from pathlib import Path
+
+import click
+import msgspec
+
+EXIT_FAILED = 1
+
+PATH = click.Path(path_type=Path, readable=False)
+
+rules_option = click.option(
+    "--rules",
+    metavar="NAME|FILE",
+    help="Rule set: see `pemslive rules`. Default: the session's own, else green-ncap.",
+)
+vehicle_option = click.option("--vehicle", type=PATH, metavar="FILE", help="Vehicle file (TOML).")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
+
+
+def print_json(value: object) -> None:
+    """Write one line of JSON to stdout, at once. NaN becomes null."""
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+    sys.stdout.buffer.flush()

@@ -1,0 +1,1 @@
+"""Forecast, advice and alerts for the driver."""

@@ -1,0 +1,1 @@
+"""The chassis dynamometer: cycles, Type I results and PEMS validation."""

@@ -1,0 +1,26 @@
+"""The error that users see."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class InputError(Exception):
+    """Bad input. The message names the place, the cause and the cure."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return the cure for a misspelt word: the nearest known one, or else the whole list."""
+    from difflib import get_close_matches
+
+    choices = sorted(known)
+    near = get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean '{near[0]}'?" if near else f"Use one of: {', '.join(choices)}."
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """Explain why a file could not be opened."""
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: no such file. Check the path.")
+    if isinstance(error, IsADirectoryError):
+        return InputError(f"{path}: this is a folder. Give a file.")
+    return InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.")

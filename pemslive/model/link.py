@@ -1,0 +1,82 @@
+"""What passes between the recorder and a dashboard."""
+
+from collections.abc import AsyncIterator
+from typing import Any, Literal, Protocol
+
+import msgspec
+
+from pemslive.model.result import Result
+from pemslive.model.status import Status
+from pemslive.model.trip import Event
+
+DeviceState = Literal["connecting", "ok", "silent", "fault", "offline"]
+# Before test start, inside the test, after test end, and once the recording is sealed.
+Phase = Literal["waiting", "testing", "after", "ended"]
+
+
+class DeviceHealth(msgspec.Struct, frozen=True, kw_only=True):
+    """How one device of the rig is doing."""
+
+    name: str
+    driver: str
+    port: str
+    state: DeviceState
+    detail: str = ""
+    # Seconds since its last reading.
+    age_s: float | None = None
+    channels: tuple[str, ...] = ()
+    rejected: int = 0
+    reconnects: int = 0
+
+
+class Playback(msgspec.Struct, frozen=True):
+    """The pace of simulated time. A `speed` of None is as fast as possible."""
+
+    speed: float | None
+    paused: bool = False
+    length_s: float | None = None
+
+
+class Frame(msgspec.Struct, frozen=True, kw_only=True):
+    """The recorder's state in one second: all that a dashboard draws."""
+
+    time_s: float
+    phase: Phase
+    session: str
+    rules: str
+    vehicle: str = ""
+    simulated: bool = False
+    sample: dict[str, float]
+    status: Status
+    devices: list[DeviceHealth]
+    # Events and samples since the frame before. A new viewer's first frame has the backlog.
+    events: list[Event] = []
+    history: list[dict[str, float]] = []
+    playback: Playback | None = None
+    # State published by the recorder's extensions, by name.
+    extensions: dict[str, Any] = {}
+    result: Result | None = None
+    report: str | None = None
+
+
+class Command(msgspec.Struct, frozen=True):
+    """An order from the crew.
+
+    Actions: mark (text), start_test, end_test, end_recording, pause, resume, pace (value, None
+    for the fastest), seek (value in s), and those of an extension as `NAME.ACTION` (data).
+    """
+
+    action: str
+    text: str = ""
+    value: float | None = None
+    data: dict[str, Any] = {}
+
+
+class Link(Protocol):
+    """A dashboard's end of the connection to a recorder."""
+
+    def frames(self) -> AsyncIterator[Frame]:
+        """Yield frames until the recording ends. Raise ConnectionError if the recorder is lost."""
+
+    async def send(self, command: Command) -> None:
+        """Pass an order on."""

@@ -1,0 +1,126 @@
+"""Reading TOML settings into typed structs, with errors that name the line."""
+
+import codecs
+import math
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+
+from pemslive.model.errors import InputError, unreadable
+
+MAX_SETTINGS_BYTES = 1_000_000
+
+T = TypeVar("T")
+Keys = tuple[str | int, ...]
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+NonNegative = Annotated[float, msgspec.Meta(ge=0)]
+
+
+class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """Base of whatever is read from a settings file. `__post_init__` may raise ValueError."""
+
+
+@dataclass(frozen=True)
+class Document:
+    """A parsed settings file that can still point at its own lines."""
+
+    name: str
+    text: str
+    data: dict[str, Any]
+
+    def error(self, keys: Keys, message: str) -> InputError:
+        """Return an error that names this file, and the line and key where they are known."""
+        line = self._line_of(keys)
+        place = f"{self.name}, line {line}" if line else self.name
+        dotted = ".".join(key for key in keys if isinstance(key, str))
+        return InputError(f"{place}: {dotted}: {message}" if dotted else f"{place}: {message}")
+
+    def convert(self, kind: type[T], *keys: str | int, value: object = None) -> T:
+        """Check and convert the table at `keys`, or `value` in its place."""
+        if value is None:
+            value = _descend(self.data, keys)
+        try:
+            return msgspec.convert(value, kind, strict=False)
+        except msgspec.ValidationError as error:
+            from pemslive.model.settings_errors import explain
+
+            inner, message = explain(str(error), value, kind)
+            raise self.error(keys + inner, message) from None
+
+    def _line_of(self, keys: Keys) -> int | None:
+        lines = self.text.split("\n")
+        found: int | None = None
+        pattern = None
+        for key in keys:
+            if isinstance(key, str):
+                pattern = re.compile(rf"^[^#]*(?<![\w-]){re.escape(key)}[\"']?\s*[=.\]]")
+            if pattern is not None:
+                hits = [i for i in range(found or 0, len(lines)) if pattern.search(lines[i])]
+                nth = key if isinstance(key, int) else 0
+                found = hits[nth] if nth < len(hits) else found
+        return None if found is None else found + 1
+
+
+def read_document(path: Path) -> Document:
+    """Parse a TOML file, in any encoding and with any line ends that an editor may save."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > MAX_SETTINGS_BYTES:
+        raise InputError(f"{path}: over the 1 MB limit for settings. Is this the right file?")
+    return parse_document(_decode(data), str(path))
+
+
+def parse_document(text: str, name: str) -> Document:
+    """Parse TOML text. `name` stands for the file in messages."""
+    if "\0" in text:
+        raise InputError(f"{name}: this is binary data. Give a TOML text file.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        document = Document(name, text, tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{name}: not valid TOML: {error}. Write key = value, with text in straight quotes "
+            "and a point as the decimal mark."
+        ) from None
+    for keys in _non_finite(document.data, ()):
+        raise document.error(keys, "must be a finite number.")
+    return document
+
+
+def load_settings(path: Path, kind: type[T]) -> T:
+    """Read a whole TOML file as one struct."""
+    return read_document(path).convert(kind)
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _descend(value: Any, keys: Keys) -> Any:
+    for key in keys:
+        value = value[key]
+    return value
+
+
+def _non_finite(value: object, keys: Keys) -> Iterator[Keys]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _non_finite(item, (*keys, key))
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from _non_finite(item, (*keys, index))
+    elif isinstance(value, float) and not math.isfinite(value):
+        yield keys

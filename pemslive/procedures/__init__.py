@@ -1,0 +1,1 @@
+"""Instrument checks before, during and after a test."""

@@ -1,0 +1,1 @@
+"""The process that samples the rig and writes the session."""

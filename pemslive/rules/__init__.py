@@ -1,0 +1,1 @@
+"""Rule sets: their files, and the judge that turns figures into checks."""
