@@ -1,0 +1,17 @@
+"""What only the recorder knows about the rig."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pemslive.model.link import DeviceHealth
+
+
+class RigState(NamedTuple):
+    """The health of the devices and of the session's disk in one second."""
+
+    devices: Sequence[DeviceHealth] = ()
+    free_disk_bytes: int | None = None
+    # How fast the session grows, from which the time until the disk is full follows.
+    written_bytes_per_s: float | None = None
+    # Why the journal cannot be written, while that is so.
+    write_error: str = ""
