@@ -1,0 +1,32 @@
+"""What all of pemslive's full-screen programs share."""
+
+from pathlib import Path
+from typing import TypeVar
+
+from textual.app import App
+from textual.binding import Binding
+
+from pemslive.ui.theme import PALETTES, textual_theme
+
+Outcome = TypeVar("Outcome")
+
+BASE_STYLESHEET = Path(__file__).with_name("base.tcss")
+
+
+class ThemedApp(App[Outcome]):
+    """An app with the day and night themes. To add a stylesheet, list `BASE_STYLESHEET` too."""
+
+    CSS_PATH = [BASE_STYLESHEET]
+    ENABLE_COMMAND_PALETTE = False
+    ALLOW_SELECT = False
+    BINDINGS = [Binding("t", "switch_theme", "Day/night")]
+
+    def __init__(self, theme: str = "night") -> None:
+        super().__init__()
+        for name in PALETTES:
+            self.register_theme(textual_theme(name))
+        self.theme = theme
+        self.animation_level = "none"
+
+    def action_switch_theme(self) -> None:
+        self.theme = "day" if self.theme == "night" else "night"

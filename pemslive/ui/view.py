@@ -1,0 +1,37 @@
+"""One page of the dashboard."""
+
+from typing import ClassVar
+
+from textual.message import Message
+from textual.widget import Widget
+
+from pemslive.model.link import Command, Frame
+
+# The view of each recorder extension, by its name in `Frame.extensions`: module and class.
+EXTENSION_VIEWS = {"day": ("pemslive.ui.procedures.view", "DayView")}
+
+
+class View(Widget, can_focus=True):
+    """A page under its own number key. Its BINDINGS work and are listed while it is in front."""
+
+    DEFAULT_CSS = "View { width: 1fr; height: 1fr; }"
+    TITLE: ClassVar[str]
+
+    class Order(Message):
+        """Asks the dashboard to pass a command to the recorder."""
+
+        def __init__(self, command: Command) -> None:
+            super().__init__()
+            self.command = command
+
+    def show(self, frame: Frame) -> None:
+        """Draw the newest frame. Called only while in front; at a fast pace frames are skipped."""
+        raise NotImplementedError
+
+    def wants_front(self, frame: Frame) -> bool:
+        """The view comes forward when this turns true, and gives way when it turns false."""
+        return False
+
+    def send(self, command: Command) -> None:
+        """Pass an order to the recorder."""
+        self.post_message(self.Order(command))
