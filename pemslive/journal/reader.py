@@ -1,0 +1,116 @@
+"""Reading a journal: whole, from a position, or as it grows."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+from pemslive.journal.lines import Tip, stated_hash, stated_number, to_record, true_hash
+from pemslive.journal.records import FORMAT, JOURNAL_NAME, Header, Record
+from pemslive.model.errors import InputError, unreadable
+
+# Far above any line that the recorder writes. It bounds what a foreign file can cost.
+MAX_LINE_BYTES = 16_000_000
+
+_HEADER_START = b'{"type":"header"'
+_RAW_START = b'{"type":"raw"'
+
+
+def journal_path(session: Path) -> Path:
+    """Return the journal of a session, which is named by its folder or by the journal itself."""
+    return session if session.is_file() else session / JOURNAL_NAME
+
+
+def is_session(path: Path) -> bool:
+    """Tell whether a path is a session's folder or a journal."""
+    if path.is_dir():
+        return (path / JOURNAL_NAME).is_file()
+    try:
+        with path.open("rb") as file:
+            return file.read(32).removeprefix(codecs.BOM_UTF8).startswith(_HEADER_START)
+    except OSError:
+        return False
+
+
+class JournalReader:
+    """Reads on from where it stopped, so that calling it again follows a growing journal.
+
+    `position` is the byte offset after the last line given. Keep it to start there later.
+    """
+
+    def __init__(self, session: Path, position: int = 0) -> None:
+        self.path = journal_path(session)
+        self.position = position
+        # What stood after the last whole line when the end of the file was reached.
+        self.tail = b""
+        # The numbers of the lines that do not follow from the line before.
+        self.breaks: list[int] = []
+        self.line_count = 0
+        self._hash: bytes | None = None if position else b""
+        self._last_whole = b""
+
+    @property
+    def tip(self) -> Tip:
+        """The end of the chain so far."""
+        line = self._last_whole
+        return Tip(stated_number(line) or 0, stated_hash(line) or b"")
+
+    def records(self, *, raw: bool = False) -> Iterator[Record]:
+        """Yield the records up to the present end. Lines that cannot be decoded are left out."""
+        for line in self.lines():
+            if (raw or not line.startswith(_RAW_START)) and (record := to_record(line)):
+                yield record
+
+    def lines(self) -> Iterator[bytes]:
+        """Yield the whole lines up to the present end, without their line ends."""
+        self.tail = b""
+        try:
+            with self.path.open("rb", buffering=1 << 18) as file:
+                file.seek(self.position)
+                while data := file.readline(MAX_LINE_BYTES):
+                    line = data.rstrip(b"\r\n")
+                    if not self.position:
+                        line = line.removeprefix(codecs.BOM_UTF8)
+                        self._check_header(line, whole=data.endswith(b"\n"))
+                    if not data.endswith(b"\n") and self._is_torn(data, line):
+                        self.tail = data
+                        return
+                    self.position += len(data)
+                    if line:
+                        self._follow(line)
+                        yield line
+        except FileNotFoundError:
+            raise InputError(
+                f"{self.path.parent}: no session here ({JOURNAL_NAME} is missing). "
+                "Give the folder that was recorded into."
+            ) from None
+        except OSError as error:
+            raise unreadable(self.path, error) from None
+
+    def _is_torn(self, data: bytes, line: bytes) -> bool:
+        # A last line that lacks only its line end is whole.
+        return len(data) < MAX_LINE_BYTES and (stated_hash(line) is None or to_record(line) is None)
+
+    def _follow(self, line: bytes) -> None:
+        self.line_count += 1
+        stated = stated_hash(line)
+        if stated is None or (self._hash is not None and stated != true_hash(line, self._hash)):
+            self.breaks.append(self.line_count)
+        if stated is not None:
+            self._last_whole = line
+        self._hash = stated
+
+    def _check_header(self, line: bytes, *, whole: bool) -> None:
+        record = to_record(line)
+        if isinstance(record, Header) and record.format > FORMAT:
+            raise InputError(
+                f"{self.path}: written in format {record.format} by pemslive {record.software}; "
+                f"this version reads up to format {FORMAT}. Update pemslive."
+            )
+        # A journal whose first line is lost or damaged is still known by its other lines.
+        cut_short = not whole and _HEADER_START.startswith(line[: len(_HEADER_START)])
+        if not (cut_short or line.startswith(b'{"type":') or self._has_chained_line()):
+            raise InputError(f"{self.path}: not a pemslive journal. Give a session's folder.")
+
+    def _has_chained_line(self) -> bool:
+        with self.path.open("rb") as file:
+            return any(stated_hash(line) for line in file.read(1 << 20).splitlines())
