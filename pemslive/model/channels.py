@@ -80,6 +80,9 @@ CHANNELS: dict[str, Channel] = {
     "wheel_speed_rad_s": Channel("Wheel speed", "rad/s", -50, 500),
     "exhaust_flow_kg_s": Channel("Exhaust flow", "kg/s", -0.1, 2),
     "ecu_exhaust_flow_kg_s": Channel("ECU exhaust flow", "kg/s", 0, 2),
+    "reference_exhaust_flow_kg_s": Channel("Exhaust flow by a traceable meter", "kg/s", -0.1, 2),
+    "gear": Channel("Gear (0 is neutral)", "", 0, 20, 3),
+    "brake_on": _flag("Brake applied"),
     "exhaust_temp_k": Channel("Exhaust temperature", "K", 213.15, 1400, 5),
     **{
         f"{gas}_ppm": Channel(GAS_LABELS[gas], "ppm", -top / 20, top)
