@@ -1,0 +1,39 @@
+"""Cutting a stream of bytes into messages."""
+
+import math
+import re
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+class Framer:
+    """Splits at any of the bytes in `ends`, in the same way however the stream arrives.
+
+    Of a message longer than `max_bytes` only the last `max_bytes + 1` are kept, so memory is
+    bounded and the caller can still tell that it was too long.
+    """
+
+    def __init__(self, ends: bytes, max_bytes: int) -> None:
+        self._end = ends[:1]
+        self._same_ends = bytes.maketrans(ends, self._end * len(ends))
+        self._keep = max_bytes + 1
+        self.tail = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        """Return the messages that these bytes complete, without their ends. None is empty."""
+        *messages, tail = (self.tail + data.translate(self._same_ends)).split(self._end)
+        self.tail = tail[-self._keep :]
+        return [message[-self._keep :] for message in messages if message]
+
+
+def number(text: str) -> float | None:
+    """Read a finite decimal number. `float` would also take "1_0", "nan" and "1e999"."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    value = float(text)
+    return value if math.isfinite(value) else None
+
+
+def printable(text: str) -> str:
+    """Return a device's text without control codes, and short enough to show."""
+    return "".join(filter(str.isprintable, text)).strip()[:120]
