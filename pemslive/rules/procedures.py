@@ -1,0 +1,137 @@
+"""The `[procedures]` table of a rule set: what the instrument checks must show, and how often."""
+
+from typing import Annotated
+
+import msgspec
+
+from pemslive.model.settings import NonNegative, Positive, Settings
+
+Count = Annotated[int, msgspec.Meta(ge=1)]
+
+
+class Source(Settings, frozen=True):
+    """One part of a regulation, and the point at which it sets each check ("" for nowhere)."""
+
+    text: str
+    points: dict[str, str]
+    # Whether the points are carried over from a sister text, without sight of this one.
+    unconfirmed: bool = False
+
+
+class Method(Settings, frozen=True):
+    """How pemslive takes a reading, where the texts ask only for "sufficient time"."""
+
+    window_s: Positive
+    # How far a steady reading may move, as a share of the span.
+    steady_pct: Positive
+    timeout_s: Positive
+    # How far from the bottle a reading may be for the analyser to be adjusted to it.
+    max_adjustment_pct: Positive
+
+
+class Leak(Settings, frozen=True):
+    """The three ways of checking the sample line."""
+
+    max_flow_pct: Positive
+    min_vacuum_kpa: Positive
+    min_response_pct: Positive
+
+
+class PnZero(Settings, frozen=True):
+    """The particle counter's reading of filtered air."""
+
+    average_s: Positive
+    max_per_cm3: Positive
+    binding_after_test: bool
+
+
+class Linearity(Settings, frozen=True):
+    """Bounds on the line through an instrument's readings. Shares are of the highest reference."""
+
+    min_points: Annotated[int, msgspec.Meta(ge=3)]
+    max_intercept_pct: Positive | None = None
+    slope: tuple[Positive, Positive] | None = None
+    max_see_pct: Positive | None = None
+    min_r2: Positive | None = None
+    # How far each point's ratio to the reference may be from the mean ratio.
+    max_ratio_spread_pct: Positive | None = None
+    ignore_below_pct: NonNegative = 0.0
+
+
+class Tolerance(Settings, frozen=True):
+    """The largest of an amount in the channel's unit and three shares."""
+
+    absolute: NonNegative = 0.0
+    reading_pct: NonNegative = 0.0
+    full_scale_pct: NonNegative = 0.0
+    calibrated_pct: NonNegative = 0.0
+    # Up to this reading only `absolute` applies.
+    absolute_up_to: float | None = None
+
+
+class Scatter(Settings, frozen=True):
+    """Precision and noise, as shares of full scale."""
+
+    repeats: Annotated[int, msgspec.Meta(ge=2)]
+    max_precision_pct: Positive
+    max_noise_pct: Positive
+    low_range_below: NonNegative = 0.0
+    low_range_precision_pct: Positive | None = None
+
+
+class Response(Settings, frozen=True):
+    """How fast an instrument must follow a step."""
+
+    min_step_pct: Positive
+    max_rise_s: Positive
+    max_response_s: Positive | None = None
+    max_delay_s: Positive | None = None
+
+
+class LongDrift(Settings, frozen=True):
+    """Zero and span drift in the laboratory, by gas and for the flow meter."""
+
+    hours: Positive
+    zero_ppm: dict[str, Positive]
+    span_pct: Positive
+    flow_pct: Positive
+
+
+class Chemistry(Settings, frozen=True):
+    """The checks of particular kinds of analyser."""
+
+    min_converter_pct: Positive
+    max_converter_return_pct: Positive
+    max_quench_pct: Positive
+    co_interference: Tolerance
+    min_no2_penetration_pct: Positive
+    max_oxygen_interference_pct: Positive
+    max_oxygen_zero_shift_pct: Positive
+    response_factors: dict[str, tuple[Positive, Positive]]
+
+
+class ProcedureRules(Settings, frozen=True):
+    """Tables are keyed by the kind of instrument: `gas`, `flow`, `pn`, `temperature` and so on."""
+
+    sources: dict[str, Source]
+    average_s: Positive
+    method: Method
+    leak: Leak
+    pn_zero: PnZero
+    linearity: dict[str, Linearity]
+    accuracy: dict[str, Tolerance]
+    scatter: dict[str, Scatter]
+    response: dict[str, Response]
+    long_drift: LongDrift
+    chemistry: Chemistry
+    # How long a verification lasts, by kind of instrument and then by check.
+    valid_months: dict[str, dict[str, Count]]
+
+    def clause(self, check: str, kind: str = "") -> str:
+        """Cite a check, for one kind of instrument if that differs. "" if the text has none."""
+        for key in (f"{check}_{kind}", check):
+            for source in self.sources.values():
+                if (point := source.points.get(key.replace("-", "_"))) is not None:
+                    doubt = " (unconfirmed)" if source.unconfirmed else ""
+                    return f"{source.text}, {point}{doubt}" if point else ""
+        return ""
