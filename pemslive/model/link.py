@@ -53,6 +53,8 @@ class Frame(msgspec.Struct, frozen=True, kw_only=True):
     events: list[Event] = []
     history: list[dict[str, float]] = []
     playback: Playback | None = None
+    # The limit lines of `va_pos_95` and `rpa`, as points of mean speed [km/h] and limit.
+    limit_lines: dict[str, list[tuple[float, float]]] = {}
     # State published by the recorder's extensions, by name.
     extensions: dict[str, Any] = {}
     result: Result | None = None

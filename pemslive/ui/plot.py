@@ -147,3 +147,10 @@ def draw_plot(
             x = min(int(across * area.width), area.width - 1)
             y = min(max(round(down * (area.height * 4 - 1)) // 4, 0), area.height - 1)
             area.put(x, y, mark.text, mark.style)
+
+
+def draw_sparkline(canvas: Canvas, values: NDArray[np.float64], style: str = "accent") -> None:
+    """Draw a line without axes, scaled to its own values."""
+    if canvas.width and canvas.height:
+        series = Series(values, style=style)
+        _draw_series(canvas, [series], (0, max(len(values) - 1, 1)), _span([values]))

@@ -6,6 +6,9 @@ from textual.message import Message
 from textual.widget import Widget
 
 from pemslive.model.link import Command, Frame
+from pemslive.ui.canvas import Canvas
+from pemslive.ui.feed import Feed
+from pemslive.ui.scroll import ScrollPanel
 
 # The view of each recorder extension, by its name in `Frame.extensions`: module and class.
 EXTENSION_VIEWS = {"day": ("pemslive.ui.procedures.view", "DayView")}
@@ -32,6 +35,30 @@ class View(Widget, can_focus=True):
         """The view comes forward when this turns true, and gives way when it turns false."""
         return False
 
+    def announcement(self, frame: Frame) -> str:
+        """Words that are spoken whenever they change, whichever view is in front."""
+        return ""
+
     def send(self, command: Command) -> None:
         """Pass an order to the recorder."""
         self.post_message(self.Order(command))
+
+
+class FeedView(View, ScrollPanel):
+    """A view that is one panel, drawn from the feed."""
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self.feed = feed
+
+    def show(self, frame: Frame) -> None:
+        self.redraw()
+
+    def draw(self, canvas: Canvas) -> None:
+        if self.feed.frame is None:
+            canvas.line(canvas.height // 2, "Waiting for the recorder…", "dim", "centre")
+        else:
+            self.draw_frame(canvas, self.feed.frame)
+
+    def draw_frame(self, canvas: Canvas, frame: Frame) -> None:
+        raise NotImplementedError

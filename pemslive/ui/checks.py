@@ -1,0 +1,92 @@
+"""A rule as one row: its state, its figure, a bar and its limits."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from pemslive.model.result import TRIP_GROUPS, Check
+from pemslive.model.status import Severity
+from pemslive.ui.bars import draw_range
+from pemslive.ui.canvas import Canvas
+from pemslive.ui.looks import AT_RISK, CHECK_LOOKS, NOT_BINDING, OPEN, Look
+from pemslive.ui.text import number
+
+_VALUE_WIDTH, _LIMITS_WIDTH = 8, 19
+_WORST_FIRST = (
+    CHECK_LOOKS["fail"], AT_RISK, NOT_BINDING, OPEN, CHECK_LOOKS["pass"], CHECK_LOOKS["not_evaluated"]
+)  # fmt: skip
+
+
+def final_look(check: Check) -> Look:
+    """Show a check whose figure will not change."""
+    advisory = check.status == "fail" and not check.binding and check.group != "emissions"
+    return NOT_BINDING if advisory else CHECK_LOOKS[check.status]
+
+
+def live_look(check: Check, alert: Severity | None) -> Look:
+    """Show a check in mid-trip, given the severity of the coach's alert about it."""
+    if alert in ("warning", "critical"):
+        return final_look(check) if alert == "critical" and check.status == "fail" else AT_RISK
+    if check.status == "fail" and (check.group in TRIP_GROUPS or check.provisional):
+        return OPEN
+    return final_look(check)
+
+
+def tally(looks: Iterable[Look]) -> str:
+    """Count checks by their state, which also explains the signs."""
+    counts = Counter(looks)
+    return "  ".join(
+        f"{look.sign} {counts[look]} {look.word}" for look in _WORST_FIRST if counts[look]
+    )
+
+
+def _limit(value: float) -> str:
+    text = number(value, 2 if 1 <= abs(value) < 1000 else None)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def limits_text(check: Check) -> str:
+    """Write the allowed range, with its unit."""
+    if check.min is not None and check.max is not None:
+        joint = " to " if check.min < 0 else "–"
+        allowed = f"{_limit(check.min)}{joint}{_limit(check.max)}"
+    elif check.min is not None:
+        allowed = f"≥ {_limit(check.min)}"
+    else:
+        allowed = "" if check.max is None else f"≤ {_limit(check.max)}"
+    return f"{allowed} {check.unit}".strip()
+
+
+def value_text(check: Check) -> str:
+    """Write the figure, with enough digits to show on which side of a limit it lies."""
+    value = check.value
+    if value is None or float(value).is_integer():
+        return number(value, 0)
+    bounds = [bound for bound in (check.min, check.max) if bound is not None]
+    for decimals in (None, 2, 3, 4):
+        text = number(value, decimals)
+        if not text[-1].isdigit() or all(
+            (float(text) > bound, float(text) < bound) == (value > bound, value < bound)
+            for bound in bounds
+        ):
+            break
+    return text
+
+
+def draw_check(
+    canvas: Canvas, check: Check, look: Look | None = None, heading: float | None = None
+) -> None:
+    """Draw one rule on the canvas's first row. A tilde marks a provisional figure."""
+    look = look or final_look(check)
+    title_width = min(max(canvas.width * 2 // 5, 16), 42)
+    emphasis = {"bad": "bold bad", "warn": "bold warn", "dim": "dim"}.get(look.role, "")
+    canvas.put(0, 0, look.sign, f"bold {look.role}")
+    canvas.area(2, 0, title_width - 2).line(0, check.title or check.id, emphasis)
+    rest = canvas.area(title_width, 0)
+    if check.value is None and check.note:
+        rest.area(1, 0).line(0, check.note, "dim")
+        return
+    value = "~" * (check.provisional and check.value is not None) + value_text(check)
+    rest.area(0, 0, _VALUE_WIDTH).line(0, value, emphasis or "bold", "right")
+    bar = rest.area(_VALUE_WIDTH + 1, 0, rest.width - _VALUE_WIDTH - _LIMITS_WIDTH - 2)
+    draw_range(bar, check.value, check.min, check.max, look.role, heading)
+    rest.area(_VALUE_WIDTH + bar.width + 2, 0).line(0, limits_text(check), "dim")

@@ -1,0 +1,78 @@
+"""What the dashboard remembers of the frames it has received."""
+
+import time
+from collections import deque
+
+import numpy as np
+
+from pemslive.model.link import Frame
+from pemslive.model.result import Result
+from pemslive.model.trip import Event, Floats
+
+TRACE_S = 600
+_LOGGED_EVENTS = 2000
+_SILENCE_S = 5.0
+_NOTICE_S = 5.0
+
+
+class Feed:
+    """Takes every frame at little cost, whether or not it is drawn."""
+
+    def __init__(self) -> None:
+        self.frame: Frame | None = None
+        self.result: Result | None = None
+        self.events: deque[Event] = deque(maxlen=_LOGGED_EVENTS)
+        # Whether the recorder cannot be reached, and whether it has sent its last frame.
+        self.lost = False
+        self.closed = False
+        self._samples: deque[dict[str, float]] = deque(maxlen=TRACE_S)
+        self._received_s = time.monotonic()
+        self._notice = ("", 0.0)
+
+    def take(self, frame: Frame) -> None:
+        backlog = self.frame is None or self.lost
+        if backlog:
+            self.events.clear()
+        elif frame.events:
+            news = [event for event in frame.events if event.kind not in ("advice", "alert")]
+            if news:
+                self.notify(news[-1].text)
+        self.events += frame.events
+        for sample in (*frame.history[-TRACE_S:], frame.sample | {"time_s": frame.time_s}):
+            # Time goes back when a replay does, and in the backlog after a lost connection.
+            while self._samples and self._samples[-1]["time_s"] >= sample["time_s"]:
+                self._samples.pop()
+            self._samples.append(sample)
+        self.result = frame.result or (self.result if frame.phase in ("after", "ended") else None)
+        self.frame, self.lost, self._received_s = frame, False, time.monotonic()
+
+    @property
+    def ended(self) -> bool:
+        return self.closed or (self.frame is not None and self.frame.phase == "ended")
+
+    @property
+    def stale(self) -> bool:
+        """Whether the last frame must no longer be taken for the present."""
+        if self.ended:
+            return False
+        paused = self.frame and self.frame.playback and self.frame.playback.paused
+        return self.lost or (not paused and time.monotonic() - self._received_s > _SILENCE_S)
+
+    def notify(self, text: str) -> None:
+        """Show a line for a few seconds."""
+        self._notice = (text, time.monotonic() + _NOTICE_S)
+
+    @property
+    def notice(self) -> str:
+        text, until_s = self._notice
+        return text if time.monotonic() < until_s else ""
+
+    def trace(self, channel: str) -> Floats:
+        """Return a channel's last `TRACE_S` seconds, with NaN where it has no value."""
+        values = np.full(TRACE_S, np.nan)
+        if self._samples:
+            times_s = np.array([sample["time_s"] for sample in self._samples])
+            known = np.array([sample.get(channel) for sample in self._samples], dtype=float)
+            places = (times_s - times_s[-1]).round().astype(int) + TRACE_S - 1
+            values[places[places >= 0]] = known[places >= 0]
+        return values

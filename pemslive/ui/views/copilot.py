@@ -1,0 +1,113 @@
+"""The co-pilot's view: every rule, the forecast, dynamics, emissions, traces and the log."""
+
+from functools import partial
+
+from textual import events
+from textual.binding import Binding
+
+from pemslive.model.link import Frame
+from pemslive.ui.bars import RANGE_LEGEND
+from pemslive.ui.canvas import Canvas
+from pemslive.ui.checks import draw_check, final_look, live_look, tally
+from pemslive.ui.chrome import alert_text
+from pemslive.ui.looks import SEVERITIES
+from pemslive.ui.scroll import RowPainter, text_row
+from pemslive.ui.view import FeedView
+from pemslive.ui.views.figures import draw_dynamics, draw_emissions
+from pemslive.ui.views.glance import draw_glance
+from pemslive.ui.views.progress import draw_forecast
+from pemslive.ui.views.traces import draw_traces, log_rows
+
+_PAGES = ("Rules", "Forecast", "Dynamics", "Traces", "Log")
+# From this size, the first page shows everything at once.
+_OVERVIEW_SIZE = (140, 36)
+# Troubled rules come first, and those without data last. The rest keep the rule set's order.
+_RANKS = {"bad": 0, "warn": 1, "dim": 3}
+
+
+class CopilotView(FeedView):
+    TITLE = "Co-pilot"
+    BINDINGS = [Binding("left", "page(-1)", show=False), Binding("right", "page(1)", show=False)]
+
+    _page = 0
+    # The row of the pages' names, and the column after each.
+    _tabs: tuple[int, list[int]] = (0, [])
+
+    def action_page(self, step: int) -> None:
+        self._page, self.first_row = (self._page + step) % len(_PAGES), 0
+        self.redraw()
+
+    def on_click(self, click: events.Click) -> None:
+        row, ends = self._tabs
+        if click.y == row and ends and click.x <= ends[-1]:
+            self.action_page(sum(end < click.x for end in ends) - self._page)
+
+    def draw_frame(self, canvas: Canvas, frame: Frame) -> None:
+        overview = canvas.width >= _OVERVIEW_SIZE[0] and canvas.height >= _OVERVIEW_SIZE[1]
+        body = draw_glance(canvas, self.feed, frame)
+        self._draw_tabs(body, canvas.height - body.height, overview)
+        body = body.area(0, 1)
+        match _PAGES[self._page]:
+            case "Rules" if overview:
+                self._draw_overview(body, frame)
+            case "Rules":
+                self._draw_rules(body, frame)
+            case "Forecast":
+                rest = body.area(0, draw_forecast(body, frame.status) + 1)
+                draw_emissions(rest, frame.status.provisional)
+            case "Dynamics":
+                draw_dynamics(body, frame)
+            case "Traces":
+                draw_traces(body, self.feed, frame)
+            case _:
+                self.draw_rows(body.section("Alerts and events"), self._log(frame))
+
+    def _draw_tabs(self, canvas: Canvas, row: int, overview: bool) -> None:
+        x, ends = canvas.put(0, 0, "←→", "bold accent"), []
+        for index, page in enumerate(("Overview" if overview else _PAGES[0], *_PAGES[1:])):
+            front = index == self._page
+            x = canvas.put(x, 0, f"[{page}]" if front else f" {page} ", "bold" if front else "dim")
+            ends.append(x)
+        self._tabs = (row, ends)
+        if self._page == 0 and canvas.width - x > len(RANGE_LEGEND):
+            canvas.line(0, RANGE_LEGEND, "dim", "right")
+
+    def _draw_overview(self, canvas: Canvas, frame: Frame) -> None:
+        left = canvas.area(0, 0, canvas.width * 11 // 20)
+        log_height = max(left.height // 6, left.height - len(frame.status.checks) - 2)
+        self._draw_rules(left.area(0, 0, height=left.height - log_height), frame)
+        log = left.area(0, left.height - log_height).section("Alerts and events")
+        for y, paint in enumerate(self._log(frame, log.height)[: log.height]):
+            paint(log.area(0, y, height=1))
+        right = canvas.area(left.width + 3, 0)
+        right = right.area(0, draw_forecast(right, frame.status) + 1)
+        right = right.area(0, draw_emissions(right, frame.status.provisional) + 1)
+        dynamics_rows = right.height * 2 // 5
+        draw_dynamics(right.area(0, 0, height=dynamics_rows), frame)
+        draw_traces(right.area(0, dynamics_rows), self.feed, frame)
+
+    def _draw_rules(self, canvas: Canvas, frame: Frame) -> None:
+        status = frame.status
+        alerts = {alert.id: alert.severity for alert in reversed(status.alerts)}
+        over = frame.phase in ("after", "ended")
+        headings = status.forecast.heading if status.forecast and not over else {}
+        rules = [
+            (check, final_look(check) if over else live_look(check, alerts.get(check.id)))
+            for check in status.checks
+            if check.status != "not_applicable"
+        ]
+        rules.sort(key=lambda rule: _RANKS.get(rule[1].role, 2))
+        self.draw_rows(
+            canvas.section("Rules", tally(look for _, look in rules)),
+            [
+                partial(draw_check, check=check, look=look, heading=headings.get(check.id))
+                for check, look in rules
+            ],
+        )
+
+    def _log(self, frame: Frame, most: int | None = None) -> list[RowPainter]:
+        alerts = [
+            text_row(f"    now {alert_text(alert)}", f"bold {SEVERITIES[alert.severity].role}")
+            for alert in frame.status.alerts
+        ]
+        return alerts + log_rows(list(self.feed.events)[-(most or 0) :])

@@ -1,0 +1,134 @@
+"""The result view: the verdict, why, and the figures."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from pemslive.model.link import Frame
+from pemslive.model.result import Check, Group, Result
+from pemslive.model.units import clock_text
+from pemslive.ui.canvas import Canvas
+from pemslive.ui.checks import draw_check, final_look, tally
+from pemslive.ui.large import draw_large
+from pemslive.ui.looks import VERDICTS
+from pemslive.ui.scroll import RowPainter, heading_row, text_row, text_rows
+from pemslive.ui.text import number
+from pemslive.ui.view import FeedView
+from pemslive.ui.views.figures import amount_keys, amount_name
+from pemslive.ui.views.glance import draw_glance
+from pemslive.ui.views.progress import part_name
+
+_TWO_COLUMNS_WIDTH = 140
+_GROUP_TITLES: dict[Group, str] = {
+    "trip": "Trip",
+    "data": "Data",
+    "instruments": "Instruments",
+    "declared": "Declared",
+}
+
+
+class ResultView(FeedView):
+    TITLE = "Result"
+
+    def wants_front(self, frame: Frame) -> bool:
+        return self.feed.result is not None
+
+    def draw_frame(self, canvas: Canvas, frame: Frame) -> None:
+        result = self.feed.result
+        if result is None:
+            body = draw_glance(canvas, self.feed, frame)
+            text = "The result appears here when the test has ended."
+            if self.feed.ended:
+                text = f"The recording ended without a result. It is kept in {frame.session}"
+            body.paragraph(body.height // 2 - 1, text, "dim", "centre")
+            return
+        banner_rows = max(canvas.height // 4, 5)
+        _draw_verdict(canvas.area(0, 0, height=banner_rows), result)
+        body = canvas.area(1, banner_rows + (canvas.height > 30), canvas.width - 2)
+        wide = canvas.width >= _TWO_COLUMNS_WIDTH
+        left = body.area(0, 0, body.width * 9 // 20 if wide else None)
+        summary = _summary(result, frame, left.width)
+        notes = [row for note in result.notes for row in text_rows(note, left.width, "dim")]
+        notes = [text_row(), heading_row("Notes"), *notes] if notes else []
+        if wide and len(summary) <= left.height:
+            for y, paint in enumerate(summary):
+                paint(left.area(0, y, height=1))
+            self.draw_rows(body.area(left.width + 3, 0), _faults(result) + _rules(result) + notes)
+        else:
+            self.draw_rows(body, [*_faults(result), *summary, text_row(), *_rules(result), *notes])
+
+
+def _draw_verdict(canvas: Canvas, result: Result) -> None:
+    """Show the test's verdict, or the trip's while that says more."""
+    trip, test = VERDICTS[result.trip_verdict], VERDICTS[result.test_verdict]
+    of_trip = result.trip_verdict == "invalid" or result.test_verdict == "incomplete"
+    subject, look = ("Trip", trip) if of_trip else ("Test", test)
+    pad = canvas.height > 6
+    canvas.fill(look.role)
+    words = canvas.area(1, pad, canvas.width - 2, canvas.height - 1 - 2 * pad)
+    draw_large(words, f"{subject} {look.word}", "ink")
+    facts = [f"Trip {trip.label.lower()}", f"Test {test.label.lower()}", result.rules]
+    facts += ["SIMULATED"] * result.simulated
+    canvas.line(canvas.height - 1, "    ".join(facts), "bold ink", "centre")
+
+
+def _check_rows(title: str, checks: Sequence[Check]) -> list[RowPainter]:
+    if not checks:
+        return []
+    heading = heading_row(title, tally(map(final_look, checks)))
+    return [heading, *(partial(draw_check, check=check) for check in checks), text_row()]
+
+
+def _faults(result: Result) -> list[RowPainter]:
+    binding = [check for check in result.checks if check.binding and check.group in _GROUP_TITLES]
+    return _check_rows("Why it is invalid", [check for check in binding if check.status == "fail"])
+
+
+def _rules(result: Result) -> list[RowPainter]:
+    applied = [check for check in result.checks if check.status != "not_applicable"]
+    return [
+        row
+        for group, title in _GROUP_TITLES.items()
+        for row in _check_rows(title, [check for check in applied if check.group == group])
+    ]
+
+
+def _table(title: str, remark: str, lines: Sequence[Sequence[str]]) -> list[RowPainter]:
+    def text(line: Sequence[str]) -> str:
+        return f"{line[0]:<17}" + "".join(f"{cell:>12}" for cell in line[1:])
+
+    header, *rest = map(text, lines)
+    return [heading_row(title, remark), text_row(header, "dim"), *map(text_row, rest), text_row()]
+
+
+def _summary(result: Result, frame: Frame, width: int) -> list[RowPainter]:
+    trip, parts = result.trip, result.trip.parts.values()
+    names = ["total", *trip.parts]
+    measured = [
+        ["", *map(part_name, names)],
+        ["Distance km", *(number(one.distance_km, 1) for one in (trip, *parts))],
+        ["Share %", "", *(number(part.share_pct, 1) for part in parts)],
+        ["Time", *(clock_text(one.duration_s) for one in (trip, *parts))],
+    ]
+    for key in amount_keys(result.emissions):
+        values = (result.emissions.get(name, {}).get(key) for name in names)
+        measured.append([" ".join(amount_name(key)), *map(_amount, values)])
+    rows = _table("As measured", frame.vehicle, measured)
+    if keys := amount_keys(result.final):
+        final = [["", *map(part_name, result.final)]]
+        for key in keys:
+            values = (amounts.get(key) for amounts in result.final.values())
+            final.append([" ".join(amount_name(key)), *map(_amount, values)])
+        rows += _table("Final emissions", "after every factor", final)
+    limits = [
+        check for check in result.checks if check.group == "emissions" and check.value is not None
+    ]
+    rows += _check_rows("Emission limits", limits)
+    for label, path in (("Report", frame.report), ("Session", frame.session)):
+        if path:
+            text = f"{label} {path}"
+            rows += [text_row(text[x : x + width]) for x in range(0, len(text), max(width, 1))]
+    return rows
+
+
+def _amount(value: float | None) -> str:
+    return number(value, 1 if value is not None and value >= 10 else None)
