@@ -19,7 +19,7 @@ class ThemedApp(App[Outcome]):
     CSS_PATH = [BASE_STYLESHEET]
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
-    BINDINGS = [Binding("t", "switch_theme", "Day/night")]
+    BINDINGS = [Binding("t", "switch_theme", "Theme")]
 
     def __init__(self, theme: str = "night") -> None:
         super().__init__()

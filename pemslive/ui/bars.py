@@ -9,9 +9,9 @@ RANGE_LEGEND = "├━┤ allowed  ● now  ◇ heading"
 
 def draw_progress(canvas: Canvas, fraction: float | None, style: str = "accent") -> None:
     """Show how much of something is done."""
-    canvas.put(0, 0, "░" * canvas.width, "line")
+    canvas.put(0, 0, "▁" * canvas.width, "line")
     if fraction is not None and math.isfinite(fraction):
-        canvas.put(0, 0, "█" * round(canvas.width * min(max(fraction, 0), 1)), style)
+        canvas.put(0, 0, "▆" * round(canvas.width * min(max(fraction, 0), 1)), style)
 
 
 def _scale(low: float | None, high: float | None) -> tuple[float, float]:
@@ -50,10 +50,10 @@ def draw_range(
 
     left = 0 if low is None else max(column(low), 0)
     right = last if high is None else min(column(high), last)
-    canvas.put(left, 0, "━" * (right - left + 1), "dim on band")
+    canvas.put(left, 0, "━" * (right - left + 1), "range")
     for limit, x, sign in ((low, left, "├"), (high, right, "┤")):
         if limit is not None:
-            canvas.put(x, 0, sign, "dim on band")
+            canvas.put(x, 0, sign, "range")
     for figure, sign, look in ((heading, "◇", "bold text"), (value, "●", f"bold {style}")):
         if figure is None or not math.isfinite(figure):
             continue
@@ -67,4 +67,4 @@ def draw_range(
             x = min(max(x, left), right)
         if not 0 <= x <= last:
             sign = {"●": "◀▶", "◇": "◁▷"}[sign][x > 0]
-        canvas.put(min(max(x, 0), last), 0, sign, look + " on band" * (left <= x <= right))
+        canvas.put(min(max(x, 0), last), 0, sign, look)

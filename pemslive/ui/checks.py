@@ -11,9 +11,8 @@ from pemslive.ui.looks import AT_RISK, CHECK_LOOKS, NOT_BINDING, OPEN, Look
 from pemslive.ui.text import number
 
 _VALUE_WIDTH, _LIMITS_WIDTH = 8, 19
-_WORST_FIRST = (
-    CHECK_LOOKS["fail"], AT_RISK, NOT_BINDING, OPEN, CHECK_LOOKS["pass"], CHECK_LOOKS["not_evaluated"]
-)  # fmt: skip
+_PASS, _FAIL, _NO_DATA = CHECK_LOOKS["pass"], CHECK_LOOKS["fail"], CHECK_LOOKS["not_evaluated"]
+_WORST_FIRST = (_FAIL, AT_RISK, NOT_BINDING, OPEN, _PASS, _NO_DATA)
 
 
 def final_look(check: Check) -> Look:
@@ -62,6 +61,7 @@ def value_text(check: Check) -> str:
     if value is None or float(value).is_integer():
         return number(value, 0)
     bounds = [bound for bound in (check.min, check.max) if bound is not None]
+    bounds += [100] * (check.unit == "%")
     for decimals in (None, 2, 3, 4):
         text = number(value, decimals)
         if not text[-1].isdigit() or all(
@@ -88,5 +88,8 @@ def draw_check(
     value = "~" * (check.provisional and check.value is not None) + value_text(check)
     rest.area(0, 0, _VALUE_WIDTH).line(0, value, emphasis or "bold", "right")
     bar = rest.area(_VALUE_WIDTH + 1, 0, rest.width - _VALUE_WIDTH - _LIMITS_WIDTH - 2)
-    draw_range(bar, check.value, check.min, check.max, look.role, heading)
+    # On a scale from zero, 98 % and 100 % would share a cell.
+    nearly_all = check.unit == "%" and check.max is None and check.min and 50 < check.min < 100
+    scale = (2 * check.min - 100, 100.0) if nearly_all and check.min else None
+    draw_range(bar, check.value, check.min, check.max, look.role, heading, scale)
     rest.area(_VALUE_WIDTH + bar.width + 2, 0).line(0, limits_text(check), "dim")

@@ -49,11 +49,11 @@ class Dashboard(ThemedApp[Departure]):
         Binding("m", "mark", "Mark"),
         Binding("s", "mute", "Mute"),
         Binding("s", "unmute", "Unmute"),
-        Binding("b", "start_test", "Begin test"),
-        Binding("e", "end_test", "End test"),
-        Binding("e", "end_recording", "End recording"),
-        Binding("space", "pause", "Pause", key_display="␣"),
-        Binding("space", "resume", "Resume", key_display="␣"),
+        Binding("b", "start_test", "Begin"),
+        Binding("e", "end_test", "End"),
+        Binding("e", "end_recording", "End"),
+        Binding("space", "pause", "Pause"),
+        Binding("space", "resume", "Play"),
         Binding("plus,equals_sign", "pace(1)", "Pace", key_display="+-"),
         Binding("minus", "pace(-1)", show=False),
         Binding("g", "seek", "Seek"),
@@ -146,8 +146,9 @@ class Dashboard(ThemedApp[Departure]):
         self._wanting_front = {view for view in self._views if view.wants_front(frame)}
         coming = self._wanting_front - before
         if coming or self._views[self._top.front] in before - self._wanting_front:
-            # An extension's view, which comes later in the list, may have work left to do.
-            self.action_open_view(max(map(self._views.index, self._wanting_front), default=0))
+            # Extensions' views follow the result's, and go first while they can still do work.
+            choose = min if self.feed.ended else max
+            self.action_open_view(choose(map(self._views.index, self._wanting_front), default=0))
 
     def _draw(self) -> None:
         self._top.titles = [view.TITLE for view in self._views]
@@ -261,7 +262,11 @@ class Dashboard(ThemedApp[Departure]):
             self._send(Command("pace", value=questions.next_pace(playback.speed, step)))
 
     def action_skip(self, seconds: int) -> None:
-        self._send(Command("seek", value=max(self._frame.time_s + seconds, 0)))
+        self._seek(max(self._frame.time_s + seconds, 0))
+
+    def _seek(self, time_s: float) -> None:
+        self._tell(f"Going to {clock_text(time_s)}")
+        self._send(Command("seek", value=time_s))
 
     def action_seek(self) -> None:
         def seek(answer: str | None) -> None:
@@ -271,7 +276,7 @@ class Dashboard(ThemedApp[Departure]):
             if target_s is None:
                 self._tell(f"'{answer}' is not a time. Give minutes, m:ss or h:mm:ss.")
             else:
-                self._send(Command("seek", value=target_s))
+                self._seek(target_s)
 
         self.push_screen(Prompt("Go to", "Minutes, m:ss or h:mm:ss. +5 is five minutes on."), seek)
 

@@ -11,12 +11,14 @@ from pemslive.model.trip import Event, Floats
 
 TRACE_S = 600
 _LOGGED_EVENTS = 2000
-_SILENCE_S = 5.0
-_NOTICE_S = 5.0
 
 
 class Feed:
     """Takes every frame at little cost, whether or not it is drawn."""
+
+    # How long the recorder may be silent, and how long a notice stays.
+    silence_s = 5.0
+    notice_s = 5.0
 
     def __init__(self) -> None:
         self.frame: Frame | None = None
@@ -30,7 +32,7 @@ class Feed:
         self._notice = ("", 0.0)
 
     def take(self, frame: Frame) -> None:
-        backlog = self.frame is None or self.lost
+        backlog = self.frame is None or self.lost or frame.time_s < self.frame.time_s
         if backlog:
             self.events.clear()
         elif frame.events:
@@ -55,12 +57,13 @@ class Feed:
         """Whether the last frame must no longer be taken for the present."""
         if self.ended:
             return False
-        paused = self.frame and self.frame.playback and self.frame.playback.paused
-        return self.lost or (not paused and time.monotonic() - self._received_s > _SILENCE_S)
+        # Simulated time is silent while it seeks, and at a slow pace.
+        real_time = self.frame is None or self.frame.playback is None
+        return self.lost or (real_time and time.monotonic() - self._received_s > self.silence_s)
 
     def notify(self, text: str) -> None:
         """Show a line for a few seconds."""
-        self._notice = (text, time.monotonic() + _NOTICE_S)
+        self._notice = (text, time.monotonic() + self.notice_s)
 
     @property
     def notice(self) -> str:

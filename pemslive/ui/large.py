@@ -15,13 +15,13 @@ _STROKES = {
     "F": "40 00 06, 03 33", "G": "41 30 10 01 05 16 36 45 43 23", "H": "00 06, 40 46, 03 43",
     "I": "00 06", "J": "40 45 36 16 05", "K": "00 06, 40 13 46, 03 13", "L": "00 06 46",
     "M": "06 00 23 40 46", "N": "06 00, 01 45, 46 40", "O": _RING, "P": "06 00 30 41 42 33 03",
-    "Q": f"{_RING}, 24 46", "R": "06 00 30 41 42 33 03, 33 44 46",
+    "Q": f"{_RING}, 24 46", "R": "06 00 30 41 42 33 03, 23 46",
     "S": "41 30 10 01 02 13 33 44 45 36 16 05", "T": "00 40, 20 26", "U": "00 05 16 36 45 40",
     "V": "00 03 26 43 40", "W": "00 06 23 46 40", "X": "00 01 45 46, 40 41 05 06",
     "Y": "00 01 23 41 40, 23 26", "Z": "00 40 41 05 06 46",
     "0": _RING, "1": "11 20 26, 16 36", "2": "01 10 30 41 42 33 13 04 06 46",
     "3": "01 10 30 41 42 33 23, 33 44 45 36 16 05", "4": "36 30 03 04 44",
-    "5": "40 00 02 32 43 45 36 16 05", "6": "30 10 01 05 16 36 45 44 33 03",
+    "5": "40 00 03 33 44 45 36 16 05", "6": "30 10 01 05 16 36 45 44 33 03",
     "7": "00 40 41 24 26", "8": "13 02 01 10 30 41 42 33 13 04 05 16 36 45 44 33",
     "9": "16 36 45 41 30 10 01 02 13 43",
     "-": "03 33", "–": "03 33", "+": "03 43, 21 25", "/": "06 30", ".": "06 06", ",": "15 06",
@@ -29,8 +29,14 @@ _STROKES = {
     "%": "06 40, 00 01, 45 46", "✓": "04 16 41", "✗": "01 45, 41 05", " ": "",
     "↑": "26 20, 02 20 42", "↓": "20 26, 04 26 44",
 }  # fmt: skip
+# Five pixels are too few for these curves.
+_LOW_STROKES = {
+    "G": "40 10 01 05 16 46 43 33", "S": "40 10 01 13 33 44 36 06", "2": "00 30 41 33 13 04 06 46",
+    "3": "00 30 41 33 13, 33 44 36 06", "5": "40 00 03 33 44 36 06", "N": "06 00 46 40",
+    "4": "00 03 43, 40 46", "7": "00 40 41 15 16",
+}  # fmt: skip
 # These need a middle column.
-_SYMMETRIC = frozenset("MTVWXY1+↑↓✗")
+_SYMMETRIC = frozenset("MNTVWXY1+↑↓✗")
 _SMALLEST_ROWS = 3
 
 
@@ -47,7 +53,7 @@ def _sizes(rows: int) -> list[_Size]:
     height = 2 * rows - 1
     pen = max(1, (height + 2) // 6 if height > 9 else 1)
     widest = round(height * 0.72)
-    narrowest = max(4, 2 * pen + 2, round(height * 0.55))
+    narrowest = max(3 * pen + 1, round(height * 0.55))
     return [_Size(height, width, pen) for width in range(max(widest, narrowest), narrowest - 1, -1)]
 
 
@@ -71,7 +77,8 @@ def _glyph(character: str, size: _Size) -> tuple[str, ...]:
     corner = max(1, min((width - pen) // 3, (height - pen) // 5))
     xs, ys = _stops(width, pen, 5, corner), _stops(height, pen, 7, corner)
     ink = set()
-    for stroke in _STROKES[character].split(","):
+    strokes = _STROKES | _LOW_STROKES if rows == _SMALLEST_ROWS else _STROKES
+    for stroke in strokes[character].split(","):
         points = [(xs[int(point[0])], ys[int(point[1])]) for point in stroke.split()]
         for start, end in pairwise(points):
             ink |= _line(start, end, pen)
@@ -115,6 +122,18 @@ def _break(words: list[str], size: _Size, width: int) -> list[str] | None:
     return lines
 
 
+def _balance(lines: list[str], size: _Size) -> list[str]:
+    """Break the same words into as many lines, as narrow as they can be."""
+    words = " ".join(lines).split()
+    while len(lines) > 1:
+        width = max(len(_render(line, size)[0]) for line in lines)
+        narrower = _break(words, size, width - 1)
+        if narrower is None or len(narrower) > len(lines):
+            break
+        lines = narrower
+    return lines
+
+
 @lru_cache(maxsize=256)
 def large_rows(text: str, width: int, height: int, like: str = "") -> list[str] | None:
     """Set text as large as fits, or return None if it cannot be set large.
@@ -128,7 +147,7 @@ def large_rows(text: str, width: int, height: int, like: str = "") -> list[str] 
         for size in _sizes(rows):
             lines, model_lines = _break(words, size, width), _break(model, size, width)
             if lines and model_lines and max(len(lines), len(model_lines)) * rows <= height:
-                return [row for line in lines for row in _render(line, size)]
+                return [row for line in _balance(lines, size) for row in _render(line, size)]
     return None
 
 

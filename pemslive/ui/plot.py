@@ -32,7 +32,7 @@ class Series(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """A sign at one point, with any label after it."""
+    """A sign at one point, with any label after it, or before it at the right edge."""
 
     x: float
     y: float
@@ -146,7 +146,11 @@ def draw_plot(
         if 0 <= across <= 1 and math.isfinite(down):
             x = min(int(across * area.width), area.width - 1)
             y = min(max(round(down * (area.height * 4 - 1)) // 4, 0), area.height - 1)
-            area.put(x, y, mark.text, mark.style)
+            if x + len(mark.text) <= area.width:
+                area.put(x, y, mark.text, mark.style)
+            else:
+                flipped = f"{mark.text[1:].strip()} {mark.text[0]}"
+                area.put(x + 1 - len(flipped), y, flipped, mark.style)
 
 
 def draw_sparkline(canvas: Canvas, values: NDArray[np.float64], style: str = "accent") -> None:

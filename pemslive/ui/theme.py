@@ -1,24 +1,29 @@
 """The day and night colours. Screens name a role, such as `good` or `dim`, never a colour."""
 
 from functools import cache
+from itertools import pairwise
 
 from rich.style import Style
 from textual.theme import Theme
 
-# `ink` is the text on a `good`, `warn`, `bad` or `accent` ground. `line` and `band` are for
-# rules and shaded ranges, not for text.
+# `ink` is the text on a `good`, `warn`, `bad` or `accent` ground. `line`, `range` and `band` are
+# for rules, allowed ranges and shading, not for text.
 PALETTES = {
     "night": {
-        "back": "#0b0f14", "panel": "#18202b", "line": "#364354", "band": "#1d5038",
+        "back": "#0b0f14", "panel": "#18202b", "line": "#364354", "band": "#143826",
         "text": "#e3e8ef", "dim": "#94a1b2", "ink": "#0b0f14", "accent": "#5cb8ff",
         "good": "#4cd68a", "warn": "#ffc247", "bad": "#ff6b6b", "other": "#c9a2ff",
+        "range": "#2c7a51",
     },
     "day": {
-        "back": "#ffffff", "panel": "#e8ecf1", "line": "#b4bdc9", "band": "#b2e3c4",
-        "text": "#0b0f14", "dim": "#4d5866", "ink": "#ffffff", "accent": "#0b57c2",
-        "good": "#09692f", "warn": "#8f5200", "bad": "#bd1020", "other": "#6a32bd",
+        "back": "#ffffff", "panel": "#e8ecf1", "line": "#b4bdc9", "band": "#cdeed9",
+        "text": "#0b0f14", "dim": "#4d5866", "ink": "#0b0f14", "accent": "#0b57c2",
+        "good": "#09692f", "warn": "#a04e00", "bad": "#bd1020", "other": "#6a32bd",
+        "range": "#5fb583",
     },
 }  # fmt: skip
+# As grounds these are bright by day too, since amber must not turn into brown.
+_SIGNALS = ("accent", "good", "warn", "bad", "other")
 
 
 def textual_theme(name: str) -> Theme:
@@ -50,5 +55,8 @@ def textual_theme(name: str) -> Theme:
 def rich_style(theme: str, roles: str) -> Style:
     """Turn words such as "bold ink on bad" into a style. The default is "text on back"."""
     colours = PALETTES[theme]
-    words = [colours.get(word, word) for word in roles.split()]
+    words = [
+        PALETTES["night"][word] if before == "on" and word in _SIGNALS else colours.get(word, word)
+        for before, word in pairwise(["", *roles.split()])
+    ]
     return Style(color=colours["text"], bgcolor=colours["back"]) + Style.parse(" ".join(words))

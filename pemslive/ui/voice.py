@@ -106,4 +106,5 @@ def _speak(process: subprocess.Popen[bytes], text: str) -> bool:
             process.kill()
             return False
     # Without a sound device, espeak-ng prints an error and still exits with 0.
-    return process.returncode == 0 and b"error:" not in complaints
+    failed = any(line.startswith(b"error:") for line in complaints.splitlines())
+    return process.returncode == 0 and not failed

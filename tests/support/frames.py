@@ -1,6 +1,7 @@
 """A made-up moment of a trip as a dashboard frame, and a link that a test controls."""
 
 import asyncio
+import contextlib
 import math
 
 from msgspec.structs import replace
@@ -17,6 +18,8 @@ from pemslive.model.result import (
 )
 from pemslive.model.status import Advice, Forecast, PartForecast, Provisional, Status
 from pemslive.model.trip import Event
+from pemslive.ui.dashboard import Dashboard
+from tests.support.screens import SMALL, until
 
 NOW_S = 4020
 
@@ -180,6 +183,7 @@ class FakeLink:
 
     def __init__(self, *frames):
         self.sent = []
+        self.spoken = []
         self._queue = asyncio.Queue()
         for frame in frames:
             self.push(frame)
@@ -195,3 +199,16 @@ class FakeLink:
 
     async def send(self, command):
         self.sent.append(command)
+
+
+@contextlib.asynccontextmanager
+async def open_dashboard(*frames, size=SMALL, **options):
+    """Give a pilot and its link, once the first frame is drawn. Speech goes to `link.spoken`."""
+    link = FakeLink(*frames)
+    app = Dashboard(link, **options)
+    app.voice.say = lambda utterance: link.spoken.append(utterance.text)
+    # On a loaded machine, a pause between two frames must not count as a silent recorder.
+    app.feed.silence_s = app.feed.notice_s = 600
+    async with app.run_test(size=size) as pilot:
+        await until(pilot, "Mark" if frames else "Waiting")
+        yield pilot, link

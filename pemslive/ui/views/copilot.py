@@ -29,25 +29,25 @@ class CopilotView(FeedView):
     TITLE = "Co-pilot"
     BINDINGS = [Binding("left", "page(-1)", show=False), Binding("right", "page(1)", show=False)]
 
-    _page = 0
+    page = 0
     # The row of the pages' names, and the column after each.
     _tabs: tuple[int, list[int]] = (0, [])
 
     def action_page(self, step: int) -> None:
-        self._page, self.first_row = (self._page + step) % len(_PAGES), 0
+        self.page, self.first_row = (self.page + step) % len(_PAGES), 0
         self.redraw()
 
     def on_click(self, click: events.Click) -> None:
         row, ends = self._tabs
         if click.y == row and ends and click.x <= ends[-1]:
-            self.action_page(sum(end < click.x for end in ends) - self._page)
+            self.action_page(sum(end < click.x for end in ends) - self.page)
 
     def draw_frame(self, canvas: Canvas, frame: Frame) -> None:
         overview = canvas.width >= _OVERVIEW_SIZE[0] and canvas.height >= _OVERVIEW_SIZE[1]
         body = draw_glance(canvas, self.feed, frame)
         self._draw_tabs(body, canvas.height - body.height, overview)
         body = body.area(0, 1)
-        match _PAGES[self._page]:
+        match _PAGES[self.page]:
             case "Rules" if overview:
                 self._draw_overview(body, frame)
             case "Rules":
@@ -65,11 +65,11 @@ class CopilotView(FeedView):
     def _draw_tabs(self, canvas: Canvas, row: int, overview: bool) -> None:
         x, ends = canvas.put(0, 0, "←→", "bold accent"), []
         for index, page in enumerate(("Overview" if overview else _PAGES[0], *_PAGES[1:])):
-            front = index == self._page
+            front = index == self.page
             x = canvas.put(x, 0, f"[{page}]" if front else f" {page} ", "bold" if front else "dim")
             ends.append(x)
         self._tabs = (row, ends)
-        if self._page == 0 and canvas.width - x > len(RANGE_LEGEND):
+        if self.page == 0 and canvas.width - x > len(RANGE_LEGEND):
             canvas.line(0, RANGE_LEGEND, "dim", "right")
 
     def _draw_overview(self, canvas: Canvas, frame: Frame) -> None:

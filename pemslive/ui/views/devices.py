@@ -76,5 +76,5 @@ class DevicesView(FeedView):
             cell.area(0, 0, 21).line(0, "UTC" if name == "utc_s" else channel(name).label, "dim")
             cell.area(21, 0, 9).line(0, value, "bold", "right")
             cell.put(31, 0, unit, "dim")
-            if cell.width > _READING_WIDTH + 12:
+            if cell.width > _READING_WIDTH + 12 and name != "utc_s":
                 draw_sparkline(cell.area(_READING_WIDTH + 2, 0), self.feed.trace(name)[-120:])

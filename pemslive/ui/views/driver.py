@@ -3,9 +3,9 @@
 from pemslive.model.link import Frame
 from pemslive.model.status import Alert, Status
 from pemslive.model.units import clock_text
-from pemslive.ui.canvas import Canvas
+from pemslive.ui.canvas import Canvas, wrap
 from pemslive.ui.large import draw_large
-from pemslive.ui.looks import SEVERITIES
+from pemslive.ui.looks import OUTLOOKS, SEVERITIES
 from pemslive.ui.view import FeedView
 from pemslive.ui.views.glance import STYLE_WORDS, Glance, glance
 from pemslive.ui.views.progress import draw_progress_rows
@@ -20,79 +20,78 @@ class DriverView(FeedView):
 
     def draw_frame(self, canvas: Canvas, frame: Frame) -> None:
         now = glance(self.feed, frame)
-        roomy = canvas.height >= 32
+        # One row of air between things, where there are rows to spare.
+        air = int(canvas.height >= 32)
         margin = 3 if canvas.width >= 120 else 1
-        split = round(canvas.height * (0.44 if roomy else 0.48))
-        _draw_instruction(canvas.area(margin, roomy, canvas.width - 2 * margin, split - roomy), now)
-        lower = canvas.area(margin, split, canvas.width - 2 * margin)
-        lower.put(0, 0, "─" * lower.width, "line")
-        lower = lower.area(0, 1 + roomy, height=lower.height - 1 - 2 * roomy)
+        page = canvas.area(margin, air, canvas.width - 2 * margin, canvas.height - 2 * air)
+        split = page.height * 12 // 25 - 2 * air
+        _draw_instruction(page.area(0, 0, height=split + 1), now)
+        lower = page.area(0, split + 1 + air)
         middle = lower.width * 9 // 20
-        _draw_speed(lower.area(0, 0, middle), now, roomy)
+        _draw_speed(lower.area(0, 0, middle), now, air)
         right = lower.area(middle + 2 * margin, 0)
-        card_rows = max(right.height * 2 // 5, 5)
+        card_rows = max(right.height * 9 // 20, 5)
         _draw_outlook(right.area(0, 0, height=card_rows), now)
-        below = right.area(0, card_rows + roomy)
+        below = right.area(0, card_rows + 1)
         countdown = _countdown(frame.status)
         if countdown and frame.phase == "testing" and not self.feed.stale:
             _draw_countdown(below, countdown)
         else:
-            draw_progress_rows(
-                below.area(0, below.height > len(frame.status.trip.parts) + 1), frame.status
-            )
+            draw_progress_rows(below, frame.status)
 
 
 def _draw_instruction(canvas: Canvas, now: Glance) -> None:
-    draw_large(canvas.area(0, 0, height=canvas.height - 2), now.headline)
-    canvas.paragraph(canvas.height - 2, now.text, "bold", "centre")
+    """Draw the headline and its sentence over a rule, which carries the driving style."""
+    rule = canvas.height - 1
+    draw_large(canvas.area(0, 0, height=rule - 2), now.headline)
+    lines = min(len(wrap(now.text, canvas.width)), 2)
+    canvas.area(0, rule - lines, height=lines).paragraph(0, now.text, "bold", "centre")
+    canvas.put(0, rule, "─" * canvas.width, "line")
+    if style := STYLE_WORDS[now.style]:
+        canvas.line(rule, f"   {style}   ", "bold ink on other", "centre")
 
 
-def _draw_speed(canvas: Canvas, now: Glance, roomy: bool) -> None:
+def _draw_speed(canvas: Canvas, now: Glance, air: int) -> None:
     speed, band = now.speed_kmh, now.band_kmh
     over = band is not None and speed is not None and speed > band[1] + _OVER_BAND_KMH
-    gauge_rows = 8 if roomy else 3
-    digits = canvas.area(0, 0, canvas.width - 5, canvas.height - gauge_rows)
-    draw_large(digits, now.speed_text, "warn" if over else "", "right", like="000")
-    canvas.line(digits.height - 1, "km/h", "dim", "right")
+    band_rows = canvas.height // 4 if air else 1
+    digits = canvas.area(0, 0, height=canvas.height - band_rows - 2 - air)
+    figure = digits.area(5 * air, 0, digits.width - 5 - 5 * air)
+    draw_large(figure, now.speed_text, "warn" if over else "", like="000")
+    digits.line(digits.height - 1, "km/h", "dim", "right")
     if over:
-        canvas.line(digits.height - 3, "OVER", "bold ink on warn", "right")
-    gauge = canvas.area(0, digits.height)
-    _draw_gauge(gauge.area(0, roomy), now, 1 + roomy)
-    style = STYLE_WORDS[now.style]
-    target = gauge.area(0, 4 if roomy else 2)
-    if roomy:
-        draw_large(target.area(0, 0, target.width - 14), now.band_text, "good", "left", "000–000")
-    elif band:
-        target.put(target.put(0, 0, "AIM ", "dim"), 0, f"{now.band_text} km/h", "bold good")
-    if style:
-        target.line(target.height // 2, f" {style} ", "bold ink on other", "right")
+        digits.line(digits.height - 3, "OVER", "bold ink on warn", "right")
+    _draw_gauge(canvas.area(0, digits.height, height=2), now)
+    if band:
+        target = canvas.area(0, canvas.height - band_rows)
+        words = now.band_text if band_rows > 2 else f"Aim for {now.band_text} km/h"
+        draw_large(target, words, "good", like="000–000")
 
 
-def _draw_gauge(canvas: Canvas, now: Glance, thickness: int) -> None:
+def _draw_gauge(canvas: Canvas, now: Glance) -> None:
     """Draw the band to aim for on a scale, under a pointer at the speed."""
 
     def column(speed_kmh: float) -> int:
         return round(min(max(speed_kmh / _GAUGE_TOP_KMH, 0), 1) * (canvas.width - 1))
 
-    for y in range(1, thickness + 1):
-        canvas.put(0, y, "░" * canvas.width, "line")
-        if now.band_kmh:
-            low, high = map(column, now.band_kmh)
-            canvas.put(low, y, "█" * (high - low + 1), "good")
+    canvas.put(0, 1, "─" * canvas.width, "line")
+    if now.band_kmh:
+        low, high = map(column, now.band_kmh)
+        canvas.put(low, 1, "█" * (high - low + 1), "good")
     if now.speed_kmh is not None:
         canvas.put(column(now.speed_kmh), 0, "▼", "bold")
 
 
 def _draw_outlook(canvas: Canvas, now: Glance) -> None:
-    canvas.fill(now.outlook.role)
-    inner = canvas.area(1, 0, canvas.width - 2)
-    reason_rows = (1 + (canvas.height > 8)) * bool(now.reason)
-    word = inner.area(0, 0, height=inner.height - reason_rows)
-    pad = word.height > 6
-    draw_large(
-        word.area(pad, pad, word.width - 2 * pad, word.height - 2 * pad), now.outlook.word, "ink"
-    )
-    inner.paragraph(word.height, now.reason, "bold ink", "centre")
+    """Draw a card that is quiet while all is well, and bright otherwise."""
+    quiet = now.outlook == OUTLOOKS["on_track"]
+    canvas.fill("band" if quiet else now.outlook.role)
+    pad = int(canvas.height > 7)
+    inner = canvas.area(1 + pad, pad, canvas.width - 2 - 2 * pad, canvas.height - pad)
+    reason_rows = min(len(wrap(now.reason, inner.width)), 2)
+    word = inner.area(0, 0, height=inner.height - pad * (1 + bool(reason_rows)) - reason_rows)
+    draw_large(word, now.outlook.word, "good" if quiet else "ink")
+    inner.paragraph(word.height + pad, now.reason, "bold" if quiet else "bold ink", "centre")
 
 
 def _countdown(status: Status) -> Alert | None:
@@ -102,7 +101,7 @@ def _countdown(status: Status) -> Alert | None:
 
 def _draw_countdown(canvas: Canvas, alert: Alert) -> None:
     role = SEVERITIES[alert.severity].role
-    digits = canvas.area(0, 0, canvas.width * 3 // 5)
+    digits = canvas.area(0, 0, canvas.width * 11 // 20)
     draw_large(digits, clock_text(alert.countdown_s or 0), role, "left", like="0:00")
     words = canvas.area(digits.width + 1, max(canvas.height // 2 - 2, 0))
     words.paragraph(0, alert.text, f"bold {role}")

@@ -33,7 +33,7 @@ def draw_dynamics(canvas: Canvas, frame: Frame) -> None:
             inside = value <= limit if ceiling else value >= limit
             sign, role = ("●", "good") if inside else ("✗", "bad")
             speed_kmh = min(part.mean_speed_kmh, _SPEED_SPAN_KMH[1])
-            marks.append(Mark(speed_kmh, value, sign + name[:3], f"bold {role}"))
+            marks.append(Mark(speed_kmh, value, f"{sign} {name}", f"bold {role}"))
             limits.append((part.mean_speed_kmh, limit))
         line = frame.limit_lines.get(field) or sorted(limits)
         speeds, bounds = [speed for speed, _ in line], [bound for _, bound in line]

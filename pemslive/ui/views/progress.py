@@ -24,19 +24,17 @@ def draw_progress_rows(canvas: Canvas, status: Status) -> None:
         rows.append((part_name(name), part.distance_km, left_km, text))
     finish_s = forecast.earliest_finish_s if forecast else None
     left_s = None if finish_s is None else max(finish_s - trip.duration_s, 0)
-    text = clock_text(trip.duration_s) + (
-        f" of {finish_s / 60:.0f}′" if finish_s and left_s else ""
-    )
+    goal = f" of {finish_s / 60:.0f}" if finish_s and left_s else ""
+    text = f"{trip.duration_s // 60}{goal} min"
     rows.append(("Time", trip.duration_s, left_s, text))
-    step = max(min((canvas.height + 1) // len(rows), 3), 1)
+    step = 2 if canvas.height + 1 >= 2 * len(rows) else 1
+    top = max(canvas.height - step * (len(rows) - 1) - 1, 0) // 2
     for index, (name, done, left, text) in enumerate(rows):
-        row = canvas.area(0, index * step, height=max(step - 1, 1))
+        row = canvas.area(0, top + index * step, height=1)
         current = name == part_name(status.advice.part or "")
         row.area(0, 0, 10).line(0, "▸" * current + name, "bold" if current else "dim")
         fraction = None if left is None else done / (done + left) if left else 1
-        for y in range(row.height):
-            bar = row.area(10, y, row.width - 26)
-            draw_progress(bar, fraction, "good" if left == 0 else "accent")
+        draw_progress(row.area(10, 0, row.width - 24), fraction, "good" if left == 0 else "accent")
         row.line(0, "✓ " * (left == 0) + text, "good" if left == 0 else "bold" * current, "right")
 
 
@@ -70,7 +68,7 @@ def draw_forecast(canvas: Canvas, status: Status) -> int:
         facts.append(f"Finish at {window}.")
     if forecast.stop_time_needed_s is not None:
         stops = _between(_clock(forecast.stop_time_needed_s), _clock(forecast.stop_time_allowed_s))
-        facts.append(f"Stop for {stops} more.".replace("more more", "more"))
+        facts.append(f"Further stops {stops}.")
     if forecast.spare_urban_km is not None:
         spare = f"{forecast.spare_urban_km:.1f} km in town and {_clock(forecast.spare_time_s)}"
         facts = [f"Room for the way back: {spare}."]
