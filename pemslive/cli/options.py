@@ -16,6 +16,9 @@ rules_option = click.option(
     help="Rule set: see `pemslive rules`. Default: the session's own, else green-ncap.",
 )
 vehicle_option = click.option("--vehicle", type=PATH, metavar="FILE", help="Vehicle file (TOML).")
+mapping_option = click.option(
+    "--mapping", type=PATH, metavar="FILE", help="Mapping file: what a table's columns mean."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
 
 

@@ -1,62 +1,156 @@
 """Reading any trip, recognised by its content."""
 
-import csv
-from dataclasses import replace
+import hashlib
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
-import numpy as np
+from pemslive.files.header import NoTable
+from pemslive.files.limits import check_size
+from pemslive.files.mapping import Mapping, load_mapping
+from pemslive.files.recording import Recording
+from pemslive.files.resample import Series
+from pemslive.files.table import read_table
+from pemslive.files.text import encoding_of, is_binary
+from pemslive.model.errors import InputError, unreadable
+from pemslive.model.trip import Trip
 
-from pemslive.files.resample import Series, resample
-from pemslive.model.channels import CHANNELS
-from pemslive.model.errors import unreadable
-from pemslive.model.trip import Calibration, Trip
-from pemslive.model.vehicle import Phases, Vehicle, Wltp
-
-_EXCHANGE = {
-    0: "time_s", 1: "sensor_speed_kmh", 2: "gps_speed_kmh", 3: "ecu_speed_kmh", 6: "altitude_m",
-    8: "ambient_pressure_kpa", 9: "ambient_temp_k", 10: "ambient_humidity_g_kg", 11: "thc_ppm",
-    14: "co_ppm", 15: "co2_ppm", 16: "nox_ppm", 17: "no_ppm", 18: "no2_ppm", 19: "o2_ppm",
-    20: "pn_per_m3", 21: "exhaust_flow_kg_s", 22: "exhaust_temp_k", 28: "co_g_s", 29: "co2_g_s",
-    30: "nox_g_s", 31: "no_g_s", 32: "no2_g_s", 33: "o2_g_s", 36: "engine_rpm",
-    37: "engine_torque_nm", 43: "coolant_temp_k", 44: "oil_temp_k", 45: "regenerating",
-}  # fmt: skip
+_START_BYTES = 256_000
+_ZIP = b"PK\x03\x04"
+_MDF = (b"MDF     ", b"UnFinMF ")
+# Formats that people will try, with the way to one that can be read.
+_NOT_READ = {
+    b"\x1f\x8b": "a gzip archive. Unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
+    b"PAR1": "Parquet, which pemslive only writes. Save the table as CSV",
+    b"%PDF": "a PDF document. Give the recording that it was made from",
+}
 
 
 def read_trip(path: str | Path, mapping: str | Path | None = None) -> Trip:
-    """Read a session or a trip file. `mapping` is a file that says what its columns mean."""
-    path = Path(path)
-    if path.is_dir() or path.suffix == ".jsonl":
-        from pemslive.files.session import read_session
+    """Read a session or a trip file. `mapping` is a file that says what its columns mean.
 
-        return read_session(path)
+    Raises InputError, whose message names the place and the cure.
+    """
+    path = Path(path)
+    with _explained(path):
+        if _is_session(path):
+            from pemslive.files.session import read_session
+
+            return read_session(path)
+        recording = _read_file(path, mapping)
+        with path.open("rb") as file:
+            return recording.to_trip(str(path), hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def read_series(path: str | Path, mapping: str | Path | None = None) -> dict[str, Series] | None:
+    """Return a file's readings at their own rate, or None for a session."""
+    path = Path(path)
+    with _explained(path):
+        return None if _is_session(path) else _read_file(path, mapping).series
+
+
+@contextmanager
+def open_table(path: Path) -> Iterator[TextIO]:
+    """Open a text file in any encoding, or a workbook's first sheet, as lines of text."""
+    with _explained(path):
+        start = _start(path)
+        with _open_text(path, start, Mapping(), of_samples=False) as file:
+            yield file
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
     try:
-        rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))
+        yield
     except OSError as error:
         raise unreadable(path, error) from None
-    exchange = rows[0][0] == "TEST ID"
-    plain = {i: name for i, name in enumerate(rows[0]) if name in CHANNELS or name == "time_s"}
-    body = rows[200:] if exchange else rows[1:]
-    columns = {
-        name: np.array([float(row[i] or "nan") for row in body])
-        for i, name in (_EXCHANGE if exchange else plain).items()
-    }
-    times = columns.pop("time_s")
-    series = {name: Series(times, v) for name, v in columns.items() if not np.isnan(v).all()}
-    trip = resample(series, str(path))
-    if not exchange:
-        return trip
+    except UnicodeError:
+        raise InputError(f"{path}: not in the encoding given. Correct the mapping.") from None
 
-    def at(line: int) -> float:
-        return float(rows[line - 1][2])
 
-    f0, f1, f2 = map(float, rows[24][2].split("/"))
-    wltp = Wltp(at(27), None, Phases(*map(at, range(28, 32))))
-    vehicle = Vehicle(
-        rows[6][2], fuel="diesel", category="M1", test_mass_kg=at(32), rated_power_kw=at(16),
-        road_load=(f0, f1, f2), wltp=wltp,
-    )  # fmt: skip
-    calibrations = {
-        gas: Calibration(at(86 + i) * k, 0.0, *(at(n + i) * k for n in (101, 110, 119, 128)))
-        for i, (gas, k) in enumerate([("co", 1), ("co2", 1e4), ("no", 1), ("no2", 1)])
-    }
-    return replace(trip, vehicle=vehicle, calibrations=calibrations)
+def _is_session(path: Path) -> bool:
+    if path.is_dir():
+        return True
+    # Spares every other file the import of the journal.
+    if b"{" not in _start(path)[:4]:
+        return False
+    from pemslive.journal.reader import is_session
+
+    return is_session(path)
+
+
+def _start(path: Path) -> bytes:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode) and not path.is_dir():
+        raise InputError(f"{path}: a pipe or a device. Save its data in a file, and give that.")
+    with path.open("rb") as file:
+        start = file.read(_START_BYTES)
+    if not start.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
+        raise InputError(f"{path}: the file is empty. Check that the recording or export worked.")
+    return start
+
+
+def _read_file(path: Path, mapping_file: str | Path | None) -> Recording:
+    beside = path.with_name(path.name + ".mapping.toml")
+    if (
+        mapping_file is None
+        and len(beside.name.encode(errors="replace")) < 255
+        and beside.is_file()
+    ):
+        mapping_file = beside
+    mapping = Mapping() if mapping_file is None else load_mapping(mapping_file)
+    recording = _read_format(path, mapping)
+    if mapping_file is not None:
+        recording.notes.insert(0, f"Read with the mapping {mapping_file}.")
+    return recording
+
+
+def _read_format(path: Path, mapping: Mapping) -> Recording:
+    check_size(path, path.stat().st_size)
+    start = _start(path)
+    if start.startswith(_MDF):
+        from pemslive.files.mdf import read_mdf
+
+        return read_mdf(path, mapping)
+    encoding = encoding_of(start)
+    text = start[:4000].decode(encoding, "replace").lstrip()
+    if text.startswith("<") and re.search(r"<gpx\b", text):
+        from pemslive.files.gpx import read_gpx
+
+        return read_gpx(path, encoding)
+    try:
+        with _open_text(path, start, mapping) as file:
+            return read_table(file, str(path), mapping)
+    except NoTable:
+        from pemslive.files.captures import read_capture
+
+        if capture := read_capture(path, start):
+            return capture
+        raise
+
+
+@contextmanager
+def _open_text(
+    path: Path, start: bytes, mapping: Mapping, *, of_samples: bool = True
+) -> Iterator[TextIO]:
+    if start.startswith(_ZIP):
+        from pemslive.files.sheet import open_sheet
+
+        with open_sheet(path, mapping, of_samples=of_samples) as sheet:
+            yield sheet
+        return
+    for signature, what in _NOT_READ.items():
+        if start.startswith(signature):
+            raise InputError(f"{path}: this is {what}.")
+    encoding = mapping.encoding or encoding_of(start)
+    if is_binary(start.decode(encoding, "replace")):
+        raise NoTable(
+            f"{path}: binary data in no format that pemslive reads. Give a session, a table "
+            "(CSV, xlsx), GPX, MDF, or an NMEA or CAN log."
+        )
+    with path.open(encoding=encoding, errors="replace") as file:
+        yield file

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pemslive.files.limits import MAX_SPAN_HOURS
+from pemslive.files.limits import check_span
 from pemslive.model.channels import SPEED_SOURCES, channel
 from pemslive.model.errors import InputError
 from pemslive.model.trip import Floats, Indices, Mask, Trip
-from pemslive.model.units import SECONDS_PER_HOUR, clock_text
+from pemslive.model.units import clock_text
 
 SPEEDS = ("speed_kmh", *SPEED_SOURCES.values())
 # States and counts, for which a value between two readings means nothing.
 DISCRETE = frozenset({
-    "road_type", "gps_satellites", "mil_on", "regenerating",
+    "road_type", "gps_satellites", "mil_on", "regenerating", "gear", "brake_on",
     "in_test", "excluded", "analyser_error", "speed_filled", "interpolated",
 })  # fmt: skip
 
@@ -49,11 +49,7 @@ def resample(
         raise InputError(f"{source}: it holds no readings. Check that this is the right file.")
     start_s = min(float(one.times_s.min()) for one in series.values())
     span_s = max(float(one.times_s.max()) for one in series.values()) - start_s
-    if not span_s <= MAX_SPAN_HOURS * SECONDS_PER_HOUR:
-        raise InputError(
-            f"{source}: its times span {span_s / SECONDS_PER_HOUR:,.0f} hours, and the limit is "
-            f"{MAX_SPAN_HOURS}. Correct the time that is wrong, or split the file into trips."
-        )
+    check_span(source, span_s)
     # The columns of a table share one array of times, and so one clock.
     shared = {id(one.times_s): one.times_s for one in series.values()}
     clocks = {key: _Clock(times - start_s, bridge_s) for key, times in shared.items()}

@@ -1,0 +1,164 @@
+"""Cutting a table's body into columns of cells, a block at a time so that memory stays small."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple, TextIO
+
+from pemslive.files.header import Header
+from pemslive.files.limits import MAX_LINE_CHARACTERS
+from pemslive.files.text import quoted
+from pemslive.model.errors import InputError
+
+# Small enough for the processor's cache.
+_BLOCK_CHARACTERS = 128_000
+_DIGIT = re.compile(r"\d")
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\W*$",
+    re.IGNORECASE,
+)
+
+
+class Block(NamedTuple):
+    """Some rows: their line numbers, and their cells one row after another."""
+
+    lines: Sequence[int]
+    cells: list[str]
+
+    def column(self, index: int) -> list[str]:
+        """Return one column's cells."""
+        return self.cells[index :: len(self.cells) // len(self.lines)]
+
+
+def read_line(file: TextIO, source: str, number: int) -> str:
+    """Read a line, but refuse one that is too long before it fills the memory."""
+    line = file.readline(MAX_LINE_CHARACTERS)
+    if len(line) == MAX_LINE_CHARACTERS:
+        raise InputError(
+            f"{source}, line {number}: longer than the limit of {MAX_LINE_CHARACTERS:,} "
+            "characters. Check that this is a table with one sample a line, and leave out "
+            "the columns that the evaluation does not need."
+        )
+    return line
+
+
+@dataclass
+class Body:
+    """The rows below a header. `key` is the column that every sample has: its time."""
+
+    file: TextIO
+    # What has been read from the file already.
+    start: str
+    header: Header
+    key: int | None
+    source: str
+    # The lines that hold something but no sample.
+    skipped: list[int] = field(default_factory=list)
+    _footer: tuple[int, str] | None = None
+
+    def blocks(self) -> Iterator[Block]:
+        """Give the rows that are samples."""
+        line, text = self.header.body_line + 1, self.start
+        while text := text + self._read_lines(line + text.count("\n")):
+            # An odd quote may open a cell that goes on in the next lines.
+            if '"' in text and text.count('"') % 2:
+                text += self._close_quote(line + text.count("\n"))
+            rows = text.count("\n")
+            block = self._regular(text, line, rows) or self._irregular(text, line)
+            if block.lines:
+                yield block
+            line, text = line + rows, ""
+
+    def _read_lines(self, line: int) -> str:
+        text = self.file.read(_BLOCK_CHARACTERS)
+        return text + read_line(self.file, self.source, line + text.count("\n"))
+
+    def _close_quote(self, line: int) -> str:
+        more = ""
+        while len(more) < MAX_LINE_CHARACTERS and more.count('"') % 2 == 0:
+            if not (following := read_line(self.file, self.source, line)):
+                break
+            more += following
+        return more
+
+    def _regular(self, text: str, line: int, rows: int) -> Block | None:
+        """Split a block in one go, if each of its lines is a whole sample without quotes."""
+        separator, width = self.header.separator, len(self.header.names)
+        if '"' in text or separator == " " or self._footer or not text.endswith("\n"):
+            return None
+        # Each line end becomes a cell, which shows whether the rows are in step.
+        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
+        if len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
+            return None
+        block = Block(range(line, line + rows), cells)
+        keys = block.column(self.key or 0)
+        if not "0" <= min(keys) <= max(keys) < ":" or _is_summary(cells[-width - 1 :]):
+            return None
+        return block
+
+    def _irregular(self, text: str, first_line: int) -> Block:
+        width = len(self.header.names)
+        rows = list(self._rows(text, first_line))
+        if rows and not text.endswith("\n") and len(rows[-1][1]) < width:
+            # The logger lost power in mid-line, so the last cell may lack digits.
+            self.skipped.append(rows.pop()[0])
+        for line, row in rows:
+            short = len(row) < width and self.header.separator == " "
+            if short or any(cell.strip() for cell in row[width:]):
+                raise InputError(
+                    f"{self.source}, line {line}: {len(row)} cells, but the header has {width}. "
+                    "Mend the line. If commas are both separator and decimal mark, save the "
+                    "file with semicolons."
+                )
+        padded = (row[:width] + [""] * (width - len(row)) for _, row in rows)
+        return Block([line for line, _ in rows], list(chain.from_iterable(padded)))
+
+    def _rows(self, text: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+        lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
+        reader = csv.reader(lines, delimiter=self.header.separator, skipinitialspace=True)
+        line = first_line
+        try:
+            for row in reader:
+                self._check_quotes(row, line)
+                if self._is_sample(row, line):
+                    yield line, row
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            raise InputError(f"{self.source}, line {line}: {error}. Check its quotes.") from None
+
+    def _check_quotes(self, row: list[str], line: int) -> None:
+        separator, width = self.header.separator, len(self.header.names)
+        if "\n" in "".join(row) and any(
+            "\n" in cell and cell.partition("\n")[2].count(separator) >= width - 1 for cell in row
+        ):
+            raise InputError(
+                f"{self.source}, line {line}: a quote opens a cell that swallows the next rows. "
+                "Remove the quote, or close it."
+            )
+
+    def _is_sample(self, row: list[str], line: int) -> bool:
+        content = "".join(row).strip(" \t\0\x1a")
+        if not content:
+            return False
+        key = content if self.key is None else "".join(row[self.key : self.key + 1]).strip()
+        repeated = [cell.strip() for cell in row] in self.header[1:4]
+        if not key or repeated or content.startswith("#") or _is_summary(row):
+            self.skipped.append(line)
+            return False
+        if not _DIGIT.search(key) or (len(row) == 1 < len(self.header.names) and key[0].isalpha()):
+            self._footer = self._footer or (line, key)
+            self.skipped.append(line)
+            return False
+        if self._footer:
+            raise InputError(
+                f"{self.source}, line {self._footer[0]}: {quoted(self._footer[1])} is no time, "
+                "yet more samples follow. Correct or remove the line; keep one table in a file."
+            )
+        return True
+
+
+def _is_summary(row: list[str]) -> bool:
+    return bool(_SUMMARY.match(next((cell for cell in row if cell.strip()), "").strip()))

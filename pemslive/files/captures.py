@@ -1,0 +1,19 @@
+"""Raw captures as trips: NMEA logs, and CAN logs with OBD replies."""
+
+from pathlib import Path
+
+from pemslive.drivers.captures import can_log_format, looks_like_nmea, read_can_log, read_nmea
+from pemslive.files.recording import Recording
+from pemslive.files.resample import Series
+
+
+def read_capture(path: Path, start: bytes) -> Recording | None:
+    """Decode a capture with the drivers' own codecs. Return None if the file is none."""
+    if can_log_format(path, start):
+        capture = read_can_log(path)
+    elif looks_like_nmea(start):
+        capture = read_nmea(path)
+    else:
+        return None
+    series = {name: Series(*readings) for name, readings in capture.series.items()}
+    return Recording(series, capture.utc, notes=list(capture.notes), facts=dict(capture.facts))

@@ -1,0 +1,1 @@
+"""The data exchange file and the reporting files of Appendix 8."""

@@ -1,0 +1,120 @@
+"""The header of an exchange file: how its labels are compared, and which ones hold the vehicle."""
+
+import re
+import unicodedata
+from typing import Any
+
+import msgspec
+
+from pemslive.model.vehicle import Vehicle
+
+# Lines that pemslive adds, for what the regulation's lines cannot hold.
+OWN_VERSION = "pemslive header version"
+OWN_RULES = "pemslive rule set"
+OWN_VEHICLE = "pemslive vehicle"
+OWN_MEASUREMENT = "pemslive measurement"
+OWN_CHECKS = "pemslive instrument checks"
+OWN_SOURCE = "pemslive source record"
+HEADER_VERSION = 1
+
+CALIBRATION_LABELS = {
+    "span_gas_ppm": "Span reference value",
+    "zero_gas_ppm": "Zero reference value",
+    "pre_zero_ppm": "Pre-test zero response",
+    "pre_span_ppm": "Pre-test span response",
+    "post_zero_ppm": "Post-test zero response",
+    "post_span_ppm": "Post-test span response",
+}
+
+# By the vehicle file's key. Where two lines give one key, the later one counts.
+VEHICLE_TEXTS = {"Vehicle type": "name", "Vehicle ID": "vin"}
+VEHICLE_NUMBERS = {
+    "Engine rated power": "rated_power_kw",
+    "Vehicle test mass": "test_mass_kg",
+    "Type approval test mass": "test_mass_kg",
+    "Odometer value at test start": "declared.odometer_km",
+    "Soaking maximum temperature": "declared.soak_temp_k",
+    "Soaking minimum temperature": "declared.soak_temp_k",
+    "Gross vehicle mass": "gross_mass_kg",
+    "Reference CO2 mass": "wltp.co2_mass_g",
+    "Type-approval CO2 emissions": "wltp.co2_g_km",
+    "CO2 emissions in WLTC mode Low": "wltp.co2_phases_g_km.low",
+    "CO2 emissions in WLTC mode Mid": "wltp.co2_phases_g_km.medium",
+    "CO2 emissions in WLTC mode High": "wltp.co2_phases_g_km.high",
+    "CO2 emissions in WLTC mode Extra High": "wltp.co2_phases_g_km.extra_high",
+}
+# The first word for a value is the regulation's own, which is the one written.
+VEHICLE_WORDS: dict[str, tuple[str, dict[str, object]]] = {
+    "Fuel": ("fuel", {
+        "gasoline": "petrol", "petrol": "petrol", "E5": "petrol-e5", "E10": "petrol-e10",
+        "diesel": "diesel", "biodiesel": "diesel", "B7": "diesel-b7", "LPG": "lpg", "NG": "cng",
+        "CNG": "cng", "biomethane": "cng", "ethanol": "e85", "E85": "e85", "ED95": "ed95",
+        "propane": "propane", "butane": "butane",
+    }),
+    "Vehicle category": ("category", {name: name for name in ("M1", "M2", "N1", "N2")}),
+    "Propulsion type": ("powertrain", {
+        "ICE": "ice", "NOVC-HEV": "novc-hev", "HEV": "novc-hev", "OVC-HEV": "ovc-hev",
+        "PHEV": "ovc-hev",
+    }),
+    "Fuel supply system": ("direct_injection", {
+        "Direct injection": True, "Indirect injection": False,
+    }),
+    "Engine condition at test start": ("declared.hot_start", {
+        "cold": False, "warm": True, "hot": True,
+    }),
+}  # fmt: skip
+ROAD_LOAD = "Road load parameters"
+ROAD_LOAD_TERMS = tuple(f"{ROAD_LOAD} f{power}" for power in range(3))
+CYCLE = "Type-approval test cycle"
+
+
+def label_key(label: str) -> str:
+    """Reduce a label to what all layouts spell alike: no footnote, remark or punctuation."""
+    label = unicodedata.normalize("NFKC", label).lower()
+    key = re.sub(r"\(\d\)|\(mco2.*|\[if applicable\]|[^a-z0-9]", "", label)
+    return "fuel" if key.startswith("fueltype") else key.replace("tire", "tyre")
+
+
+def flat(vehicle: Vehicle) -> dict[str, Any]:
+    """Return the keys that a vehicle has, with points between their levels."""
+    keys: dict[str, Any] = {}
+    pending = [("", msgspec.to_builtins(vehicle))]
+    for prefix, table in pending:
+        for key, value in table.items():
+            if isinstance(value, dict):
+                pending.append((f"{prefix}{key}.", value))
+            else:
+                keys[prefix + key] = value
+    return keys
+
+
+def vehicle_of(keys: dict[str, Any]) -> Vehicle:
+    """Undo `flat`. Raise msgspec.ValidationError for a value that a vehicle cannot have."""
+    nested: dict[str, Any] = {}
+    for dotted, value in keys.items():
+        *levels, last = dotted.split(".")
+        table = nested
+        for level in levels:
+            table = table.setdefault(level, {})
+        table[last] = value
+    return msgspec.convert(nested, Vehicle)
+
+
+def vehicle_lines(vehicle: Vehicle) -> dict[str, str | float]:
+    """Return the header's values for a vehicle, by label."""
+    keys = {"powertrain": vehicle.powertrain, **flat(vehicle)}
+    if vehicle.fuel:
+        keys["fuel"] = vehicle.fuel.partition("-")[0]
+    labels = VEHICLE_TEXTS | VEHICLE_NUMBERS
+    lines: dict[str, str | float] = {
+        label: keys[key] for label, key in labels.items() if key in keys
+    }
+    for label, (key, words) in VEHICLE_WORDS.items():
+        if key in keys:
+            lines[label] = next(word for word, value in words.items() if value == keys[key])
+    if vehicle.road_load:
+        lines[ROAD_LOAD] = "/".join(map(repr, vehicle.road_load))
+        lines.update(zip(ROAD_LOAD_TERMS, vehicle.road_load, strict=True))
+    if any(key.startswith("wltp.") for key in keys):
+        lines[CYCLE] = "WLTC"
+    return lines

@@ -1,0 +1,85 @@
+"""What every reader gives: readings at their own times, before they become rows at 1 Hz."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pemslive.files.labels import GAS_STATE
+from pemslive.files.resample import Series, resample
+from pemslive.model.channels import channel
+from pemslive.model.result import Check
+from pemslive.model.trip import Calibration, Measurement, Trip
+from pemslive.model.vehicle import Vehicle
+
+# UTC less the recording's own time: unlike UTC itself, it can be averaged over a second.
+UTC_OFFSET = "utc_offset_s"
+
+
+@dataclass
+class Recording:
+    """A file's readings by channel, and whatever else it says. The fields are those of `Trip`."""
+
+    series: dict[str, Series]
+    # Whether the times are POSIX times.
+    utc: bool = False
+    # The longest pause that is no gap, where the format leaves out readings on purpose.
+    bridge_s: float | None = None
+    # Set where the file was made from data at another rate.
+    source_rate_hz: float | None = None
+    simulated: bool = False
+    measurement: Measurement = field(default_factory=Measurement)
+    vehicle: Vehicle | None = None
+    rules: dict[str, object] | None = None
+    calibrations: dict[str, Calibration] = field(default_factory=dict)
+    instrument_checks: tuple[Check, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+
+    def to_trip(self, source: str, record_hash: str) -> Trip:
+        """Bring the readings to 1 Hz."""
+        trip = resample(self.series, source, utc=self.utc, bridge_s=self.bridge_s)
+        if UTC_OFFSET in trip.columns:
+            trip.columns["utc_s"] = trip.columns.pop(UTC_OFFSET) + trip.columns["time_s"]
+        stated_hz = self.source_rate_hz if trip.source_rate_hz == 1 else None
+        return replace(
+            trip,
+            source_rate_hz=stated_hz or trip.source_rate_hz,
+            simulated=self.simulated,
+            measurement=self.measurement,
+            vehicle=self.vehicle,
+            rules=self.rules,
+            calibrations=self.calibrations,
+            instrument_checks=self.instrument_checks,
+            notes=(*self.notes, *self._implausible(), *trip.notes),
+            facts=self.facts,
+            record_hash=record_hash,
+        )
+
+    def _implausible(self) -> list[str]:
+        """Point out a column that is mostly impossible, as one in the wrong unit is."""
+        notes = []
+        for name, (_, values) in self.series.items():
+            known = channel(name)
+            outside = np.count_nonzero((values < known.low) | (values > known.high))
+            if outside and outside > np.count_nonzero(~np.isnan(values)) / 2:
+                notes.append(
+                    f"Most values of {name} lie outside {known.low:g} to {known.high:g} "
+                    f"{known.unit} and cannot be true. Check its unit and its sensor."
+                )
+        return notes
+
+
+def recording_of(series: dict[str, Series], measurement: Measurement) -> Recording:
+    """Make a recording of a table's columns, some of which are states or facts, not channels."""
+    recording = Recording(series, measurement=measurement)
+    if state := series.pop(GAS_STATE, None):
+        for name, mark in (("excluded", state.values == 0), ("analyser_error", state.values > 1)):
+            if mark.any():
+                series.setdefault(name, Series(state.times_s, mark.astype(np.float64)))
+    if state := series.get("regenerating"):
+        series["regenerating"] = Series(state.times_s, np.minimum(state.values, 1))
+    if simulated := series.pop("simulated", None):
+        recording.simulated = bool((simulated.values > 0).any())
+    if rate := series.pop("source_rate_hz", None):
+        recording.source_rate_hz = float(np.fmin.reduce(rate.values))
+    return recording

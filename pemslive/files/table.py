@@ -1,0 +1,187 @@
+"""Reading any table of samples: the plain trip file, an exchange file or a logger's export."""
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+from typing import TextIO
+
+import numpy as np
+
+from pemslive.files.body import Block, Body, read_line
+from pemslive.files.clock import Clock, TimeCells, time_columns
+from pemslive.files.columns import Column, measurement, recognise, settle, usage_notes
+from pemslive.files.header import Header, find_header, is_exchange_file, split_line
+from pemslive.files.limits import MAX_PREAMBLE_LINES
+from pemslive.files.mapping import Mapping
+from pemslive.files.numbers import BadCell, decimal_mark, to_degrees, to_numbers
+from pemslive.files.recording import UTC_OFFSET, Recording, recording_of
+from pemslive.files.resample import SPEEDS, Series
+from pemslive.files.text import quoted
+from pemslive.model.channels import channel
+from pemslive.model.errors import InputError
+from pemslive.model.trip import Floats, Indices
+
+_POSITIONS = ("latitude_deg", "longitude_deg")
+_MOST_HEAD_CHARACTERS = 2_000_000
+_DIGIT = re.compile(r"\d")
+
+
+def read_table(file: TextIO, source: str, mapping: Mapping) -> Recording:
+    """Read a table from an open text file whose line ends have been made `\\n`."""
+    lines = _first_lines(file, source)
+    header = find_header(lines, source, mapping)
+    place = f"{source}, line {header.line + 1}"
+    columns = recognise(header, mapping, place)
+    below = lines[header.body_line :]
+    clocks = time_columns(columns, split_line("".join(below[:1]), header.separator))
+    if not clocks and not mapping.rate_hz:
+        raise InputError(
+            f"{place}: no column of time. Name it time_s, or give a mapping file (--mapping) with "
+            'time = { column = "NAME", unit = "s" } under [columns].'
+        )
+    key = None if mapping.rate_hz else clocks[0].index
+    body = Body(file, "".join(below), header, key, source)
+    cells = _Cells([column for column in columns if column not in clocks], clocks, mapping, place)
+    for block in body.blocks():
+        cells.take(block, header, source)
+    if not cells.lines:
+        raise InputError(f"{place}: no samples follow the header. Check that the export worked.")
+
+    decimal = cells.decimal or "."
+    clock = TimeCells(
+        clocks, cells.times, np.concatenate(cells.lines), decimal, mapping, source
+    ).clock()
+    filled = cells.filled()
+    chosen = settle(filled, source)
+    if not any(name in chosen for name in SPEEDS):
+        raise InputError(
+            f"{place}: no column holds a vehicle speed. Check the export, or give a mapping file "
+            '(--mapping) with speed_kmh = { column = "NAME", unit = "km/h" } under [columns].'
+        )
+    recording = _recording(chosen, clock, mapping)
+    empty = (index for index in range(len(header.names)) if index not in cells.in_use)
+    recording.notes += usage_notes(header, [*clock.used, *chosen.values()], empty)
+    recording.notes += [*cells.notes, *clock.notes, *_skipped(body.skipped)]
+    if is_exchange_file(lines[: header.line]):
+        from pemslive.files.exchange.read_header import apply_header
+
+        above = [split_line(line, header.separator) for line in lines[: header.line]]
+        apply_header(recording, above, decimal)
+    return recording
+
+
+def _first_lines(file: TextIO, source: str) -> list[str]:
+    lines: list[str] = []
+    characters = 0
+    while len(lines) < MAX_PREAMBLE_LINES + 5 and characters < _MOST_HEAD_CHARACTERS:
+        if not (line := read_line(file, source, len(lines) + 1)):
+            break
+        lines.append(line)
+        characters += len(line)
+    return lines
+
+
+class _Cells:
+    """Takes a table's blocks, and keeps their numbers rather than their text."""
+
+    def __init__(
+        self, columns: list[Column], clocks: list[Column], mapping: Mapping, place: str
+    ) -> None:
+        self._columns = columns
+        self._mapping = mapping
+        self._values: dict[int, list[Floats]] = {index: [] for index in range(len(columns))}
+        self.decimal: str | None = mapping.decimal
+        self.times: dict[int, list[str]] = {column.index: [] for column in clocks}
+        self.lines: list[Indices] = []
+        self.notes: list[str] = []
+        # The indexes of the columns that are not empty.
+        self.in_use: set[int] = set()
+        self._with_digits: set[int] = set()
+        for column in columns:
+            column.problem = column.problem and f"{place}: {column.problem}"
+
+    def take(self, block: Block, header: Header, source: str) -> None:
+        """Read one block."""
+        lines = block.lines
+        self.lines.append(
+            np.arange(lines[0], lines[-1] + 1) if isinstance(lines, range) else np.array(lines)
+        )
+        cells = [block.column(index) for index in range(len(header.names))]
+        self.in_use.update(index for index, column in enumerate(cells) if any(column))
+        for index, times in self.times.items():
+            times += cells[index]
+        if self.decimal is None:
+            self._find_decimal(cells, header, source)
+        for number, column in enumerate(self._columns):
+            own = cells[column.index]
+            if column.index not in self._with_digits and _DIGIT.search("".join(own)):
+                self._with_digits.add(column.index)
+            if number not in self._values or column.problem:
+                continue
+            try:
+                self._values[number].append(self._numbers(column, own))
+            except BadCell as error:
+                place = f"{source}, line {lines[error.row]}, {column}"
+                self._refuse(number, f"{place}: {quoted(own[error.row])} {error}")
+
+    def filled(self) -> list[Column]:
+        """Return the columns that hold values, or numbers that could not be read."""
+        filled = []
+        for number, parts in self._values.items():
+            column = self._columns[number]
+            if column.problem:
+                if column.index in self._with_digits:
+                    filled.append(column)
+            elif column.index in self.in_use:
+                column.values = column.converted(np.concatenate(parts))
+                if not np.isnan(column.values).all():
+                    filled.append(column)
+            parts.clear()
+        return filled
+
+    def _numbers(self, column: Column, cells: list[str]) -> Floats:
+        if column.index not in self.in_use:
+            return np.broadcast_to(np.nan, len(cells))
+        decimal, missing = self.decimal or ".", self._mapping.missing
+        if column.channel in _POSITIONS:
+            return to_degrees(cells, decimal, missing)
+        return to_numbers(cells, decimal, column.unit * bool(channel(column.channel).unit), missing)
+
+    def _refuse(self, number: int, cause: str) -> None:
+        column = self._columns[number]
+        if column.channel in _POSITIONS:
+            # No figure depends on the position, so the trip can do without it.
+            self.notes.append(f"{column.channel} is left out: {cause}.")
+            del self._values[number]
+        else:
+            column.problem = (
+                f"{cause} with {self.decimal or '.'!r} as the decimal mark. Correct or empty the "
+                "cell, or list it under `missing` in a mapping file (--mapping)."
+            )
+
+    def _find_decimal(self, cells: list[list[str]], header: Header, source: str) -> None:
+        indexes = [*(column.index for column in self._columns), *self.times]
+        self.decimal, undecided = decimal_mark(chain.from_iterable(cells[i] for i in indexes))
+        if undecided and not (header.separator == "," and "." in undecided):
+            raise InputError(
+                f"{source}: {quoted(undecided)} may have a decimal mark or a thousands separator, "
+                'and no other number shows which. Give decimal = "." or decimal = "," in a '
+                "mapping file (--mapping)."
+            )
+        if undecided:
+            self.decimal = "."
+
+
+def _recording(chosen: dict[str, Column], clock: Clock, mapping: Mapping) -> Recording:
+    times_s = clock.times.seconds
+    series = {name: Series(times_s, column.values) for name, column in chosen.items()}
+    if clock.utc_s is not None:
+        series[UTC_OFFSET] = Series(times_s, clock.utc_s - times_s)
+    recording = recording_of(series, measurement(chosen, mapping))
+    recording.utc = clock.times.scale == "utc"
+    return recording
+
+
+def _skipped(lines: Sequence[int]) -> list[str]:
+    shown = ", ".join(map(str, lines[:5])) + (", …" if len(lines) > 5 else "")
+    return [f"{len(lines)} line(s) hold no sample and were left out: {shown}."] if lines else []
