@@ -91,7 +91,7 @@ class CanEndpoint(Endpoint):
         self.send(b"".join(map(slcan.encode, frames)))
 
     def _take(self, data: bytes) -> None:
-        for frame in self._codec.feed(data):
+        for frame in filter(None, self._codec.feed(data)):
             self._on_frame(frame)
 
 

@@ -52,7 +52,6 @@ class Reassembler:
 
     def __init__(self) -> None:
         self._partial: dict[int, _Partial] = {}
-        self.rejected = 0
         # The units that have begun a long reply and wait for flow control. The caller empties it.
         self.waiting: set[int] = set()
 
@@ -61,37 +60,31 @@ class Reassembler:
         """Whether a long reply is under way."""
         return bool(self._partial)
 
-    def abandon(self) -> None:
-        """Give up the replies under way, so that their ends cannot join a later beginning."""
-        self.rejected += len(self._partial)
+    def abandon(self) -> int:
+        """Drop the replies under way, so that no later end can join them. Return their number."""
+        count = len(self._partial)
         self._partial.clear()
+        return count
 
-    def feed(self, ecu: int, data: bytes) -> bytes | None:
-        """Take one frame's data. Return the message if this completes one."""
+    def feed(self, ecu: int, data: bytes) -> tuple[bytes | None, bool]:
+        """Take a frame's data. Return the message that it completes, and whether one was lost."""
         kind, low = divmod(data[0], 16) if data else (None, 0)
         if kind == _FLOW_CONTROL:
-            return None
+            return None, False
         partial = self._partial.pop(ecu, None)
-        if kind == _CONSECUTIVE and partial and low == partial.next_index % 16:
-            return self._continue(ecu, partial, data[1:])
         if kind == _SINGLE and 0 < low < len(data):
-            self.rejected += partial is not None
-            return data[1 : 1 + low]
+            return data[1 : 1 + low], partial is not None
         if kind == _FIRST and len(data) == FRAME_BYTES and low << 8 | data[1] >= FRAME_BYTES:
-            self.rejected += partial is not None
             self._partial[ecu] = _Partial(low << 8 | data[1], data[2:])
             self.waiting.add(ecu)
-        else:
-            self.rejected += 1
-        return None
-
-    def _continue(self, ecu: int, partial: _Partial, data: bytes) -> bytes | None:
-        partial.payload += data
+            return None, partial is not None
+        if kind != _CONSECUTIVE or not partial or low != partial.next_index % 16:
+            return None, True
+        partial.payload += data[1:]
         if len(partial.payload) >= partial.length:
-            return partial.payload[: partial.length]
-        if len(data) == FRAME_BYTES - 1:
-            partial.next_index += 1
-            self._partial[ecu] = partial
-        else:
-            self.rejected += 1
-        return None
+            return partial.payload[: partial.length], False
+        if len(data) != FRAME_BYTES:
+            return None, True
+        partial.next_index += 1
+        self._partial[ecu] = partial
+        return None, False

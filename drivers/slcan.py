@@ -62,14 +62,8 @@ class SlcanCodec:
 
     def __init__(self) -> None:
         self.framer = line_framer()
-        self.rejected = 0
 
-    def feed(self, data: bytes) -> list[Frame]:
-        """Return the frames that these bytes complete."""
-        frames = []
-        for line in self.framer.feed(data):
-            if frame := decode(line):
-                frames.append(frame)
-            elif not _NO_DATA.fullmatch(line):
-                self.rejected += 1
-        return frames
+    def feed(self, data: bytes) -> list[Frame | None]:
+        """Return the frames that these bytes complete, with None for each damaged line."""
+        lines = self.framer.feed(data)
+        return [frame for line in lines if (frame := decode(line)) or not _NO_DATA.fullmatch(line)]

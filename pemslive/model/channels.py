@@ -76,6 +76,22 @@ CHANNELS: dict[str, Channel] = {
     "odometer_km": Channel("Odometer", "km", 0, 5e6, 60),
     "mil_on": Channel("Malfunction lamp", "", 0, 1, 60),
     "regenerating": Channel("Filter regeneration", "", 0, 1, 15),
+    "fault_code_count": Channel("Stored fault codes", "", 0, 1000, 60),
+    "engine_run_time_s": Channel("Time since engine start", "s", 0, 65_535, 60),
+    "coolant_2_temp_k": Channel("Coolant temperature 2", "K", 223.15, 433.15, 15),
+    "vehicle_fuel_flow_g_s": Channel("Vehicle fuel flow", "g/s", 0, 200),
+    "commanded_lambda": Channel("Commanded lambda", "", 0, 255, 3),
+    "lambda_sensor_v": Channel("Lambda sensor voltage", "V", 0, 255),
+    "lambda_sensor_ma": Channel("Lambda sensor current", "mA", -128, 128),
+    "regeneration_active_type": Channel("Regeneration is of the active type", "", 0, 1, 15),
+    "regeneration_trigger_pct": Channel("Regeneration trigger", "%", 0, 100, 15),
+    "regeneration_interval_min": Channel("Time between regenerations", "min", 0, 65_535, 15),
+    "regeneration_interval_km": Channel("Distance between regenerations", "km", 0, 65_535, 15),
+    **{f"ecu_nox_{n}_ppm": Channel(f"NOx sensor {n}", "ppm", 0, 20_000) for n in range(1, 5)},
+    **{
+        f"ecu_exhaust_temp_{n}_k": Channel(f"Exhaust sensor {n}", "K", 213.15, 1400, 15)
+        for n in range(1, 5)
+    },
     "axle_torque_nm": Channel("Torque at the driven axle", "N·m", -20_000, 20_000),
     "wheel_speed_rad_s": Channel("Wheel speed", "rad/s", -50, 500),
     "exhaust_flow_kg_s": Channel("Exhaust flow", "kg/s", -0.1, 2),

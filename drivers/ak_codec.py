@@ -1,0 +1,143 @@
+"""The AK protocol of gas analysers: STX, a spare byte, a code, data, ETX."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from pemslive.drivers.base import Codec
+from pemslive.drivers.columns import Layout
+from pemslive.drivers.framing import Framer, number, printable
+from pemslive.model.channels import Reading
+
+MAX_FRAME_BYTES = 2000
+UNKNOWN = "????"
+REFUSALS = {
+    "BS": "it is busy",
+    "SE": "syntax error",
+    "NA": "not available",
+    "DF": "unusable data",
+    "OF": "it is in manual mode",
+    UNKNOWN: "it does not know the code",
+}
+_NOT_SAMPLING = {
+    "SNGA": "zero gas",
+    "SEGA": "span gas",
+    "SSPL": "purge",
+    "SATK": "calibration",
+    "STBY": "standby",
+    "SPAU": "pause",
+}
+_REPLY = re.compile(rb"\x02.([A-Z][A-Z0-9]{3}|\?{4}) ([0-9])(?:[ \r\n]([ -~\r\n]*))?\Z", re.DOTALL)
+_NO_VALUE = re.compile(r"#.*|[+-]?(?:nan|inf)", re.IGNORECASE)
+
+
+class AkReply(NamedTuple):
+    """An analyser's answer. `status` is 0 without faults, and otherwise counts their changes."""
+
+    code: str
+    status: int
+    values: tuple[str, ...]
+
+    @property
+    def refusal(self) -> str | None:
+        """The key in REFUSALS, if the request was refused."""
+        if self.code == UNKNOWN:
+            return UNKNOWN
+        return self.values[-1] if self.values and self.values[-1] in REFUSALS else None
+
+
+def encode(request: str) -> bytes:
+    """Frame a request such as "AKON K0"."""
+    return b"\x02 " + request.encode("ascii") + b"\x03"
+
+
+class AkCodec(Codec):
+    """Decodes replies. They do not name the channel that was asked, so it follows the requests."""
+
+    def __init__(self, layouts: Mapping[str, Layout], ignored_faults: Collection[str] = ()) -> None:
+        super().__init__()
+        self._layouts = layouts
+        self._ignored_faults = frozenset(ignored_faults)
+        self.framer = Framer(b"\x03", MAX_FRAME_BYTES)
+        self._request = ""
+        # The answer to the latest request, once it is in.
+        self.reply: AkReply | None = None
+        self._status = 0
+        self._faults: list[str] | None = None
+        self._faults_read_at = 0
+        self._switched_by_us = False
+        self._idle_mode = ""
+
+    @property
+    def faults_changed(self) -> bool:
+        """Whether the status digit has moved since the fault numbers were read."""
+        return self._status not in (0, self._faults_read_at)
+
+    def opened(self) -> None:
+        self.framer.tail, self._request = b"", ""
+
+    def sent(self, data: bytes) -> None:
+        self._request, self.reply = data[2:-1].decode("latin-1"), None
+
+    def received(self, data: bytes) -> list[Reading]:
+        return [reading for frame in self.framer.feed(data) for reading in self._frame(frame)]
+
+    def _frame(self, frame: bytes) -> list[Reading]:
+        # The spare byte may itself be an STX.
+        match = _REPLY.search(frame)
+        if not match:
+            return self.reject("its replies are not AK: check the baud rate and the format")
+        reply = AkReply(match[1].decode(), int(match[2]), tuple((match[3] or b"").decode().split()))
+        if not self._request or reply.code not in (self._request[:4], UNKNOWN):
+            return self.reject("its replies come too late")
+        request, self._request, self.reply = self._request, "", reply
+        self._note_health(reply)
+        layout = self._layouts.get(request)
+        if layout is None:
+            return []
+        if reply.refusal:
+            self.problem = f"it refuses {request}: {REFUSALS[reply.refusal]}"
+            return []
+        return self._readings(layout, reply.values)
+
+    def _readings(self, layout: Layout, values: tuple[str, ...]) -> list[Reading]:
+        if misfit := layout.misfit(len(values)):
+            return self.reject(misfit)
+        row = [number(value) for value in values]
+        for index in layout.used:
+            if row[index] is None and not _NO_VALUE.fullmatch(values[index]):
+                return self.reject(f"value {index + 1} of its reply is not a number")
+        readings = layout.readings(row)
+        if self._at_fault():
+            readings.append(Reading("analyser_error", 1.0))
+        return readings
+
+    def _at_fault(self) -> bool:
+        if not self._status:
+            return False
+        if self.faults_changed or not self._faults:
+            return True
+        return not self._ignored_faults.issuperset(self._faults)
+
+    def _note_health(self, reply: AkReply) -> None:
+        self._status = reply.status
+        if not reply.status:
+            self._faults, self._faults_read_at = None, 0
+        elif reply.code == "ASTF" or reply.code == UNKNOWN:
+            self._faults_read_at = reply.status
+            self._faults = None if reply.refusal else [v for v in reply.values if v[0] != "K"]
+        if not reply.refusal:
+            self._note_mode(reply)
+        if self._at_fault():
+            self.fault = printable(f"it reports fault {' '.join(self._faults or ['status'])}")
+        else:
+            self.fault = self._idle_mode and f"it is not sampling but in {self._idle_mode}"
+
+    def _note_mode(self, reply: AkReply) -> None:
+        if reply.code == "AKEN":
+            self.facts["identity"] = printable(" ".join(reply.values))
+        elif reply.code in _NOT_SAMPLING or reply.code == "SMGA":
+            self._switched_by_us, self._idle_mode = reply.code != "SMGA", ""
+        elif reply.code == "ASTZ" and not self._switched_by_us:
+            modes = [_NOT_SAMPLING[word] for word in reply.values if word in _NOT_SAMPLING]
+            self._idle_mode = modes[0] if modes and "SMGA" not in reply.values else ""

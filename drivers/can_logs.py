@@ -1,0 +1,101 @@
+"""CAN logs in python-can's formats, recognised by their content."""
+
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from pemslive.drivers.framing import printable
+from pemslive.drivers.slcan import Frame
+from pemslive.model.errors import InputError, unreadable
+
+MAX_UNPACKED_BYTES = 500_000_000
+_HEAD_BYTES = 1 << 16
+_GZIP = b"\x1f\x8b"
+# By python-can's file endings: its reader, and how such a file starts.
+_FORMATS = {
+    ".blf": ("BLFReader", rb"\ALOGG"),
+    ".db": ("SqliteReader", rb"\ASQLite format 3\0"),
+    ".mf4": ("MF4Reader", rb"(?s)\A(?:MDF|UnFinMF) .*CAN_DataFrame"),
+    ".csv": ("CSVReader", rb"\Atimestamp,arbitration_id,extended,"),
+    ".log": ("CanutilsLogReader", rb"(?m)^ *\(\d+\.\d+\)[ \t]+\S+[ \t]+[0-9A-Fa-f]+#"),
+    ".asc": ("ASCReader", rb"(?mi)^base +(?:hex|dec) +timestamps"),
+    ".trc": ("TRCReader", rb"\A;(?:\$FILEVERSION|#{10})"),
+}
+_BINARY = (".blf", ".mf4")
+# Their readers go on from the next line when started again.
+_RESUMABLE = (".log", ".csv")
+
+
+def can_log_format(path: Path, head: bytes) -> str | None:
+    """Tell from a file's first bytes which kind of CAN log it is, as python-can's file ending."""
+    if head.startswith(_GZIP):
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, _HEAD_BYTES)
+        except zlib.error:
+            return None
+    head = head.removeprefix(b"\xef\xbb\xbf")
+    return next((ending for ending, (_, mark) in _FORMATS.items() if re.search(mark, head)), None)
+
+
+class CanLog:
+    """A log's data frames. A logger that loses power leaves damage, which is noted and skipped."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.skipped = 0
+        # Why the rest of the file could not be read.
+        self.cut_short = ""
+
+    def __iter__(self) -> Iterator[tuple[float, Frame]]:
+        with ExitStack() as stack:
+            ending, reader = self._open(stack)
+            while True:
+                try:
+                    for one in reader:
+                        if not (one.is_error_frame or one.is_remote_frame):
+                            frame = Frame(one.arbitration_id, bytes(one.data), one.is_extended_id)
+                            yield one.timestamp, frame
+                    return
+                # The readers raise whatever their parsing runs into.
+                except Exception as error:
+                    if ending not in _RESUMABLE or not isinstance(error, ValueError | IndexError):
+                        self.cut_short = printable(str(error)) or type(error).__name__
+                        return
+                    self.skipped += 1
+
+    def _open(self, stack: ExitStack) -> tuple[str, Any]:
+        import can
+
+        logging.getLogger("can").addHandler(logging.NullHandler())
+        path = self._path
+        try:
+            file: Any = stack.enter_context(path.open("rb"))
+            head = file.read(_HEAD_BYTES)
+        except OSError as error:
+            raise unreadable(path, error) from None
+        ending = can_log_format(path, head) or path.suffix.lower()
+        if ending not in _FORMATS:
+            raise InputError(f"{path}: this is no CAN log. Give one of: {', '.join(_FORMATS)}.")
+        if head.startswith(_GZIP):
+            file.seek(-4, io.SEEK_END)
+            if int.from_bytes(file.read(4), "little") > MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: it is cut off, or over 500 MB. Unpack and split it.")
+            file = stack.enter_context(gzip.open(path))
+        file.seek(0)
+        if ending not in _BINARY:
+            file = io.TextIOWrapper(file, encoding="utf-8-sig", errors="replace")
+        try:
+            reader = getattr(can, _FORMATS[ending][0])(path if ending == ".db" else file)
+        except NotImplementedError:
+            raise InputError(f"{path}: MF4 needs asammdf. Run: pip install asammdf") from None
+        except Exception as error:
+            cause = printable(str(error))
+            raise InputError(f"{path}: this log is damaged ({cause}). Export it again.") from None
+        stack.callback(reader.stop)
+        return ending, reader

@@ -1,0 +1,119 @@
+"""CAN interfaces as ports. Whatever the interface, its frames come and go as slcan text."""
+
+import logging
+import re
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pemslive.drivers import slcan
+from pemslive.drivers.ports import (
+    READ_TIMEOUT_S,
+    WRITE_TIMEOUT_S,
+    Line,
+    OnBytes,
+    OnLost,
+    PortError,
+    byte_port,
+)
+from pemslive.drivers.slcan import Frame
+
+# Identifier, mask and whether it has 29 bits.
+Filters = Sequence[tuple[int, int, bool]]
+
+_SLCAN_BAUD = 115_200
+_MAX_BATCH = 500
+_GATHER_S = 0.05
+_IDENTIFIER = re.compile(rb"[tdb]([0-9A-Fa-f]{3})|[TDB]([0-9A-Fa-f]{8})")
+
+
+class SlcanPort:
+    """An slcan adapter, on a serial port or a socket. `channel` may end in @BAUD.
+
+    python-can's own slcan interface fails on every line after a damaged one, until it is flushed.
+    """
+
+    def __init__(self, channel: str, bitrate: int, filters: Filters, listen_only: bool) -> None:
+        url, baud = split_channel(channel)
+        self._port = byte_port(url, Line(baud, gather_s=_GATHER_S if listen_only else 0.002))
+        self._start = b"C\r%s\r%s\r" % (
+            slcan.BITRATE_COMMANDS[bitrate],
+            b"L" if listen_only else b"O",
+        )
+        self._filters = filters
+        self._framer = slcan.line_framer()
+
+    async def open(self, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        def keep_wanted(data: bytes) -> None:
+            if lines := list(filter(self._is_wanted, self._framer.feed(data))):
+                on_bytes(b"\r".join(lines) + b"\r")
+
+        await self._port.open(keep_wanted, on_lost)
+        self._port.write(self._start)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    async def close(self) -> None:
+        await self._port.close()
+
+    def _is_wanted(self, line: bytes) -> bool:
+        """Leave out the rest of a busy bus. A damaged line stays, to be counted."""
+        match = _IDENTIFIER.match(line)
+        if not match:
+            return line not in (b"z", b"Z")
+        can_id, extended = int(match[1] or match[2], 16), match[1] is None
+        return any(
+            can_id & mask == wanted and extended == long for wanted, mask, long in self._filters
+        )
+
+
+def split_channel(channel: str) -> tuple[str, int]:
+    """Return the port and baud rate in an slcan channel such as "COM4@921600"."""
+    url, _, baud = channel.rpartition("@")
+    return (url, int(baud)) if url and baud.isdecimal() else (channel, _SLCAN_BAUD)
+
+
+class PythonCanBus:
+    """Any of python-can's interfaces, as a blocking port."""
+
+    def __init__(self, options: Mapping[str, Any], filters: Filters, listen_only: bool) -> None:
+        import can
+
+        # Its warnings would add to our one message, or scribble over the dashboard.
+        logging.getLogger("can").addHandler(logging.NullHandler())
+        self._codec = slcan.SlcanCodec()
+        self._gather_s = _GATHER_S if listen_only else 0.0
+        wanted: Any = [{"can_id": one, "can_mask": mask, "extended": e} for one, mask, e in filters]
+        try:
+            self._bus = can.Bus(can_filters=wanted, ignore_config=True, **options)
+        except Exception as error:
+            raise PortError(
+                str(error).rstrip(".") or type(error).__name__,
+                "Check the interface and channel with `pemslive doctor`, that the maker's driver "
+                "is installed, and for socketcan that the link is up.",
+            ) from None
+
+    def read(self) -> bytes:
+        lines: list[bytes] = []
+        message = self._bus.recv(READ_TIMEOUT_S)
+        if message and self._gather_s:
+            time.sleep(self._gather_s)
+        while message is not None:
+            if not (message.is_error_frame or message.is_remote_frame):
+                frame = Frame(message.arbitration_id, bytes(message.data), message.is_extended_id)
+                lines.append(slcan.encode(frame))
+            message = self._bus.recv(0) if len(lines) < _MAX_BATCH else None
+        return b"".join(lines)
+
+    def write(self, data: bytes) -> None:
+        import can
+
+        for frame in filter(None, self._codec.feed(data)):
+            message = can.Message(
+                arbitration_id=frame.id, data=frame.data, is_extended_id=frame.extended
+            )
+            self._bus.send(message, WRITE_TIMEOUT_S)
+
+    def close(self) -> None:
+        self._bus.shutdown()

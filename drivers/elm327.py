@@ -1,0 +1,120 @@
+"""The car over an ELM327 adapter: USB, Bluetooth serial or Wi-Fi."""
+
+import asyncio
+
+from pemslive.drivers.device import Baud, SerialDevice, Slot
+from pemslive.drivers.elm327_codec import Elm327Codec
+from pemslive.drivers.obd import DIALECTS, NO_CAR, OBD, UDS, Dialect, IdBits, ObdDriver, Protocol
+from pemslive.drivers.obd_table import obd_channels
+from pemslive.drivers.ports import PortError
+
+# No echo, no line feeds, no spaces, headers on. The codec copes if a clone refuses any of them.
+_SETTINGS = ("ATE0", "ATL0", "ATS0", "ATH1")
+# The adapter's numbers for CAN at 500 and 250 kbit/s.
+_CAN_PROTOCOLS = {11: "68", 29: "79"}
+_OLDER_PROTOCOLS = tuple(b"%d" % number for number in range(1, 6))
+_COMMAND_S = 3.0
+# It waits out "response pending" by itself.
+_REQUEST_S = 6.0
+_SEARCH_S = 20.0
+_SETTLE_S = 0.5
+_TRIES = 2
+
+
+class Elm327Device(SerialDevice, frozen=True, kw_only=True):
+    """`driver = "elm327"`."""
+
+    baud: Baud = 38_400
+    protocol: Protocol = "auto"
+    id_bits: IdBits = None
+    skip_pids: tuple[int, ...] = ()
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return obd_channels()
+
+    def create_codec(self, utc_s: float | None) -> Elm327Codec:
+        return Elm327Codec()
+
+    def create_driver(self, slot: Slot) -> "Elm327Driver":
+        return Elm327Driver(self, slot, self.skip_pids)
+
+
+class Elm327Driver(ObdDriver):
+    """Carries OBD requests as ELM327 commands, each sent only at the prompt."""
+
+    device: Elm327Device
+    codec: Elm327Codec
+    # A search for the protocol is long, and a dead link shows itself by a missing prompt.
+    reopen_after_periods = 40
+    # The adapter's protocol number, once the car has answered on it.
+    _protocol: str | None = None
+
+    async def converse(self) -> None:
+        async with self._turn:
+            # Half a command may wait in the adapter, and spoil the first one.
+            for _ in range(_TRIES):
+                await self._command("ATZ", _COMMAND_S)
+                if self.codec.restarted:
+                    break
+            await self._set_up()
+        await super().converse()
+
+    async def find_car(self) -> Dialect | None:
+        dialects = DIALECTS[self.device.protocol]
+        bits = [self.device.id_bits] if self.device.id_bits else list(_CAN_PROTOCOLS)
+        numbers = [number for one in bits for number in _CAN_PROTOCOLS[one]]
+        # The adapter's own search asks in service 01, which an OBDonUDS car may ignore.
+        ways = [("0", OBD)] if not self.device.id_bits else [(one, OBD) for one in numbers]
+        ways += [(one, UDS) for one in numbers]
+        for number, dialect in ways:
+            if dialect in dialects and await self._answers(number, dialect):
+                return dialect
+        return None
+
+    async def exchange(self, request: bytes, expected: set[int]) -> None:
+        await self._request(request, _REQUEST_S)
+
+    async def _answers(self, number: str, dialect: Dialect) -> bool:
+        await self._command(f"ATSP{number}", _COMMAND_S)
+        await self._request(dialect.parameters([0]), _SEARCH_S)
+        codec = self.codec
+        if 0 in codec.given:
+            self._protocol = number
+            return True
+        if number == "0" and b"UNABLETOCONNECT" not in codec.words:
+            await self._command("ATDPN", _COMMAND_S)
+            if any(word.removeprefix(b"A") in _OLDER_PROTOCOLS for word in codec.words):
+                raise PortError("the car's OBD is not on CAN, which pemslive needs")
+        codec.problem = NO_CAR
+        return False
+
+    async def _set_up(self) -> None:
+        for setting in _SETTINGS:
+            await self._command(setting, _COMMAND_S)
+        self.codec.restarted = False
+
+    async def _request(self, request: bytes, timeout_s: float) -> None:
+        if self.codec.restarted:
+            # It forgets its settings when the starter motor pulls the supply down.
+            await self._find_prompt()
+            await self._set_up()
+            await self._command(f"ATSP{self._protocol or 0}", _COMMAND_S)
+            timeout_s = _SEARCH_S
+        await self._command(request.hex().upper(), timeout_s)
+
+    async def _command(self, text: str, timeout_s: float) -> None:
+        if not await self._try(text, timeout_s) or b"STOPPED" in self.codec.words:
+            await self._find_prompt()
+
+    async def _try(self, text: str, timeout_s: float) -> bool:
+        self.send(text.encode() + b"\r")
+        return await self.until(lambda: self.codec.at_prompt, timeout_s)
+
+    async def _find_prompt(self) -> None:
+        """Get back in step. Interrupting the adapter can bring two prompts, so let them pass."""
+        for _ in range(_TRIES):
+            if await self._try("ATI", _COMMAND_S):
+                await asyncio.sleep(_SETTLE_S)
+                return
+        raise PortError("the adapter gives no prompt: check the baud rate and its power")

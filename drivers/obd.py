@@ -1,0 +1,160 @@
+"""Finding a car's control units and polling them, over any adapter. Every request only reads."""
+
+import asyncio
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+from pemslive.drivers.device import Device, Slot
+from pemslive.drivers.obd_codec import MASK_STEP, STATUS_PID, ObdCodec
+from pemslive.drivers.obd_schedule import Schedule, batches
+from pemslive.drivers.port_driver import PortDriver, next_poll_s
+from pemslive.drivers.ports import PortError
+
+Protocol = Literal["auto", "obd", "uds"]
+IdBits = Literal[11, 29] | None
+
+NO_CAR = "no control unit answers: switch the ignition on"
+_SEARCH_EVERY_S = 1.0
+_SILENT_SECONDS_TO_SEARCH = 5
+# No request starts later than this in its second.
+_LAST_REQUEST_S = 0.85
+_FINISH_TIMEOUT_S = 8.0
+_TRIES = 3
+
+
+class Dialect(NamedTuple):
+    """How requests are worded."""
+
+    name: str
+    service: bytes
+    prefix: bytes
+    pids_in_request: int
+    vin: bytes
+    fault_codes: bytes
+
+    def parameters(self, pids: list[int]) -> bytes:
+        """Return the request for these PIDs."""
+        return self.service + b"".join(self.prefix + bytes([pid]) for pid in pids)
+
+
+OBD = Dialect("OBD", b"\x01", b"", 6, b"\x09\x02", b"\x03")
+# Its fault codes are the confirmed ones of the emissions group.
+UDS = Dialect("OBDonUDS", b"\x22", b"\xf4", 3, b"\x22\xf8\x02", b"\x19\x42\x33\x08\x1e")
+DIALECTS: dict[Protocol, tuple[Dialect, ...]] = {"auto": (OBD, UDS), "obd": (OBD,), "uds": (UDS,)}
+
+
+class ObdDriver(PortDriver):
+    """The dialogue with the car. A subclass carries the requests."""
+
+    codec: ObdCodec
+
+    def __init__(self, device: Device, slot: Slot, skipped_pids: tuple[int, ...]) -> None:
+        super().__init__(device, slot)
+        self._skipped_pids = skipped_pids
+        self._dialect: Dialect | None = None
+        self._batch_size = 1
+        self._introduced = False
+        self._turn = asyncio.Lock()
+
+    async def find_car(self) -> Dialect | None:
+        """Ask for PID 00 in each way there is, and return the dialect that was answered."""
+        raise NotImplementedError
+
+    async def exchange(self, request: bytes, expected: set[int]) -> None:
+        """Send a request, and wait until the `expected` units have answered or will not."""
+        raise NotImplementedError
+
+    async def converse(self) -> None:
+        while True:
+            try:
+                async with self._turn:
+                    schedule = await self._discover()
+                if schedule:
+                    await self._poll(schedule)
+            finally:
+                self._dialect = None
+            self.codec.problem = self.codec.problem or NO_CAR
+            await asyncio.sleep(_SEARCH_EVERY_S)
+
+    async def finish(self) -> None:
+        with suppress(TimeoutError, PortError):
+            async with asyncio.timeout(_FINISH_TIMEOUT_S), self._turn:
+                await self._report_faults("post")
+
+    async def _ask(self, pids: list[int]) -> bool:
+        """Request PIDs, and tell whether all of them came."""
+        if self._dialect is None:
+            return False
+        units = self.codec.ecus.items()
+        expected = {ecu for ecu, unit in units if not unit.supported.isdisjoint(pids)}
+        await self.exchange(self._dialect.parameters(pids), expected)
+        return self.codec.given.issuperset(pids)
+
+    async def _insist(self, pids: list[int]) -> bool:
+        for _ in range(_TRIES):
+            if await self._ask(pids):
+                return True
+        return False
+
+    def _supported(self) -> set[int]:
+        return {pid for unit in self.codec.ecus.values() for pid in unit.supported}
+
+    async def _discover(self) -> Schedule | None:
+        self._dialect = dialect = await self.find_car()
+        if dialect is None:
+            return None
+        bits = 29 if max(self.codec.answered) > 0x7FF else 11
+        self.codec.facts["obd_protocol"] = f"{dialect.name}, {bits} bit"
+        for mask in range(MASK_STEP, 0x100, MASK_STEP):
+            if mask in self._supported():
+                await self._insist([mask])
+        supported = self._supported()
+        schedule = Schedule(supported, self._skipped_pids)
+        for pid in schedule.once:
+            await self._insist([pid])
+        # Some cars and adapters answer only the first PID of a request, or none.
+        trial = next(batches(schedule.polled, dialect.pids_in_request), None)
+        self._batch_size = dialect.pids_in_request if trial and await self._insist(trial) else 1
+        if not self._introduced:
+            await self.exchange(dialect.vin, {self._engine()})
+            await self._report_faults("pre")
+            self._introduced = True
+        return schedule
+
+    def _engine(self) -> int:
+        return max(self.codec.ecus, key=lambda ecu: len(self.codec.ecus[ecu].supported))
+
+    async def _report_faults(self, stage: str) -> None:
+        units = self.codec.ecus
+        if self._dialect and STATUS_PID in self._supported() and await self._insist([STATUS_PID]):
+            self.sink.fact(f"mil.{stage}", "on" if self.codec.lamp()[0].value else "off")
+        for unit in units.values():
+            unit.fault_codes = None
+        # The connection may go, and the dialect with it, between any two requests.
+        for _ in range(_TRIES):
+            if self._dialect is None:
+                return
+            await self.exchange(self._dialect.fault_codes, set(units))
+            if units[self._engine()].fault_codes is not None:
+                codes = {code for unit in units.values() for code in unit.fault_codes or ()}
+                self.sink.fact(f"fault_codes.{stage}", " ".join(sorted(codes)) or "none")
+                return
+
+    async def _poll(self, schedule: Schedule) -> None:
+        """Poll each second, until the car stops answering."""
+        loop = asyncio.get_running_loop()
+        silent_seconds = 0
+        start_s = next_poll_s(loop.time(), 1.0)
+        while silent_seconds < _SILENT_SECONDS_TO_SEARCH:
+            await asyncio.sleep(start_s - loop.time())
+            silent_seconds += 1
+            async with self._turn:
+                for batch in batches(schedule.next_second(), self._batch_size):
+                    await self._ask(batch)
+                    schedule.asked(batch)
+                    if self.codec.given:
+                        silent_seconds = 0
+                    if loop.time() > start_s + _LAST_REQUEST_S:
+                        break
+            # A last request that ran a little over must not cost the whole next second.
+            start_s = next_poll_s(max(start_s, loop.time() - _LAST_REQUEST_S), 1.0)

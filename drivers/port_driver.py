@@ -1,0 +1,261 @@
+"""The loop that every driver shares: join a port to a codec, watch for trouble, reconnect."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from pemslive.drivers.base import Sink, Watcher
+from pemslive.drivers.device import Device, Slot
+from pemslive.drivers.framing import printable
+from pemslive.drivers.ports import Port, PortError
+from pemslive.model.channels import Reading
+from pemslive.model.errors import InputError
+from pemslive.model.link import DeviceState
+
+_RETRY_S = 1.0
+_REST_AFTER_FLOOD_S = 5.0
+# Polls fall this far into their period, clear of the recorder's tick on the whole second.
+_POLL_PHASE = 0.25
+
+
+class NoSink:
+    """A sink that keeps nothing."""
+
+    def raw(self, direction: str, data: bytes) -> None:
+        pass
+
+    def readings(self, readings: Sequence[Reading]) -> None:
+        pass
+
+    def state(self, state: DeviceState, detail: str = "") -> None:
+        pass
+
+    def fact(self, name: str, text: str) -> None:
+        pass
+
+
+def renamed(readings: list[Reading], names: dict[str, str]) -> list[Reading]:
+    """Return the readings under the names that the rig gave their channels."""
+    if not names:
+        return readings
+    return [Reading(names[one[0]], one[1]) if one[0] in names else one for one in readings]
+
+
+def next_poll_s(now_s: float, period_s: float) -> float:
+    """Return the first time after `now_s` on a fixed grid, so that polling never drifts."""
+    return (math.floor(now_s / period_s - _POLL_PHASE + 1e-6) + 1 + _POLL_PHASE) * period_s
+
+
+class PortDriver:
+    """Reads a device. One that must be asked overrides `converse`."""
+
+    # A link can die unnoticed, so a port is opened afresh after this many silent periods.
+    reopen_after_periods = 3
+
+    def __init__(self, device: Device, slot: Slot) -> None:
+        self.device = device
+        self.slot = slot
+        self.codec = device.create_codec(time.time())
+        self.state: DeviceState = "connecting"
+        self.detail = ""
+        self.reconnects = 0
+        self.sink: Sink = NoSink()
+        self.online = False
+        self._port: Port | None = None
+        self._lost: asyncio.Future[tuple[DeviceState, str]] | None = None
+        self._waiter: tuple[Callable[[], object], asyncio.Future[bool]] | None = None
+        self._watchers: list[Watcher] = []
+        self._facts: dict[str, str] = {}
+        self._was_lost = False
+        self._heard_s = self._read_s = self._second_s = -math.inf
+        self._bytes_left = 0.0
+
+    @property
+    def rejected(self) -> int:
+        return self.codec.rejected
+
+    async def open(self) -> None:
+        try:
+            await self._connect()
+        except PortError as error:
+            place = self.slot.place or self.slot.name
+            message = f"{place}: cannot open {self.device.address}: {error}. {error.cure}"
+            raise InputError(message.strip()) from None
+
+    async def run(self, sink: Sink) -> None:
+        self.sink = sink
+        sink.state(self.state, self.detail)
+        try:
+            while True:
+                state, detail = await self._serve()
+                self._was_lost = True
+                self.set_state(state, detail)
+                await self.close()
+                await asyncio.sleep(_REST_AFTER_FLOOD_S if state == "fault" else _RETRY_S)
+        finally:
+            await self.close()
+
+    async def finish(self) -> None:
+        """Most devices have nothing to add after a test."""
+
+    async def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            await port.close()
+
+    @contextmanager
+    def watch(self, watcher: Watcher) -> Iterator[None]:
+        self._watchers.append(watcher)
+        try:
+            yield
+        finally:
+            self._watchers.remove(watcher)
+
+    async def converse(self) -> None:
+        """Talk to the device while it is connected. Raise PortError to have the port reopened."""
+
+    def send(self, data: bytes) -> None:
+        """Write one whole request."""
+        if self._port:
+            self.sink.raw("tx", data)
+            self.codec.feed("tx", data)
+            self._port.write(data)
+
+    async def until(self, condition: Callable[[], object], timeout_s: float) -> bool:
+        """Wait until arriving bytes make `condition` true. One task may wait at a time."""
+        if condition():
+            return True
+        loop = asyncio.get_running_loop()
+        done: asyncio.Future[bool] = loop.create_future()
+        self._waiter = condition, done
+        timer = loop.call_later(timeout_s, self.wake)
+        try:
+            return await done
+        finally:
+            timer.cancel()
+            self._waiter = None
+
+    def wake(self) -> None:
+        """End the wait in `until` now."""
+        if self._waiter and not self._waiter[1].done():
+            self._waiter[1].set_result(bool(self._waiter[0]()))
+
+    def set_state(self, state: DeviceState, detail: str = "") -> None:
+        """Report the device's health, if it has changed."""
+        if state != self.state or detail != self.detail:
+            self.state, self.detail = state, detail
+            self.sink.state(state, detail)
+
+    def take(self, data: bytes) -> None:
+        """Record and decode bytes from the device."""
+        self.sink.raw("rx", data)
+        codec = self.codec
+        if readings := codec.feed("rx", data):
+            self._read_s = self._heard_s
+            self.reconnects += self._was_lost
+            self._was_lost = False
+            codec.problem = ""
+            self.set_state("fault" if codec.fault else "ok", codec.fault or codec.remark)
+            readings = renamed(readings, self.slot.renamed)
+            self.sink.readings(readings)
+            for watcher in self._watchers:
+                watcher(self._read_s, readings)
+        if codec.facts != self._facts:
+            for name, text in codec.facts.items():
+                if self._facts.get(name) != text:
+                    self.sink.fact(name, text)
+            self._facts = dict(codec.facts)
+
+    async def _connect(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._lost = lost = loop.create_future()
+        self._port = port = self.device.create_port()
+
+        def on_bytes(data: bytes) -> None:
+            if self.online and not lost.done():
+                self._arrived(data, loop.time())
+
+        def on_lost(reason: str) -> None:
+            if lost is self._lost:
+                self._give_up("offline", reason)
+
+        try:
+            await port.open(on_bytes, on_lost)
+        except BaseException:
+            await self.close()
+            raise
+
+    def _give_up(self, state: DeviceState, detail: str) -> None:
+        if self._lost and not self._lost.done():
+            self._lost.set_result((state, detail))
+
+    async def _serve(self) -> tuple[DeviceState, str]:
+        """Use one connection until it fails, and say how it did."""
+        try:
+            if not self._port:
+                await self._connect()
+        except PortError as error:
+            return "offline", str(error)
+        assert self._lost
+        self.online = True
+        self.sink.raw("tx", b"")
+        self.codec.feed("tx", b"")
+        talking = asyncio.create_task(self._talk())
+        try:
+            return await self._watch_silence(self._lost)
+        finally:
+            self.online = False
+            talking.cancel()
+            await asyncio.wait([talking])
+            self.wake()
+
+    async def _talk(self) -> None:
+        try:
+            await self.converse()
+        except PortError as error:
+            self._give_up("silent", str(error))
+        except Exception as error:
+            self._crashed(error)
+
+    async def _watch_silence(
+        self, lost: asyncio.Future[tuple[DeviceState, str]]
+    ) -> tuple[DeviceState, str]:
+        loop = asyncio.get_running_loop()
+        opened_s, period_s = loop.time(), self.device.silent_after_s
+        while not lost.done():
+            since_s = max(opened_s, self._read_s)
+            periods = math.floor((loop.time() - since_s) / period_s + 1e-6)
+            if periods:
+                self.set_state("silent", self._why_silent(loop.time() - period_s))
+            if periods >= self.reopen_after_periods:
+                return self.state, self.detail
+            await asyncio.wait([lost], timeout=since_s + (periods + 1) * period_s - loop.time())
+        return lost.result()
+
+    def _why_silent(self, since_s: float) -> str:
+        if self.codec.problem:
+            return self.codec.problem
+        if self._heard_s > since_s:
+            return "it sends bytes but no readings: check the baud rate and the driver"
+        return "nothing arrives: check the cable and the power"
+
+    def _arrived(self, data: bytes, now_s: float) -> None:
+        self._heard_s = now_s
+        if now_s >= self._second_s + 1:
+            self._second_s, self._bytes_left = now_s, self.device.max_bytes_per_s
+        self._bytes_left -= len(data)
+        if self._bytes_left < 0:
+            self._give_up("fault", "it floods the port")
+            return
+        try:
+            self.take(data)
+        except Exception as error:
+            self._crashed(error)
+        if self._waiter and self._waiter[0]():
+            self.wake()
+
+    def _crashed(self, error: Exception) -> None:
+        """A fault in one driver, perhaps a plug-in, must not end the recording."""
+        self._give_up("fault", printable(f"driver error: {error!r}"))

@@ -1,0 +1,235 @@
+"""Ports: a stream of bytes to and from a device, on which nothing blocks the event loop."""
+
+import asyncio
+import errno
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+from urllib.parse import urlsplit
+
+from pemslive.drivers.framing import printable
+from pemslive.drivers.tcp import Connection
+
+OnBytes = Callable[[bytes], None]
+OnLost = Callable[[str], None]
+
+# How long a thread blocks before it looks whether it is to stop.
+READ_TIMEOUT_S = 0.25
+WRITE_TIMEOUT_S = 1.0
+# Bluetooth takes seconds.
+_OPEN_TIMEOUT_S = 20.0
+_CLOSE_TIMEOUT_S = 2.0
+_MAX_QUEUED_WRITES = 64
+
+
+class PortError(Exception):
+    """A port cannot be opened or used."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(cause)
+        self.cure = cure
+
+
+class Port(Protocol):
+    """One connection to a device. A driver makes a new one each time it reconnects."""
+
+    async def open(self, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        """Connect, or raise PortError. The callbacks run in the event loop."""
+
+    def write(self, data: bytes) -> None:
+        """Send without waiting."""
+
+    async def close(self) -> None:
+        """Let go of the device."""
+
+
+def tcp_address(url: str) -> tuple[str, int] | None:
+    """Return the host and port of a socket:// URL. Raise ValueError if it lacks one."""
+    if not url.lower().startswith("socket://"):
+        return None
+    parts = urlsplit(url)
+    if not parts.hostname or not parts.port:
+        raise ValueError(url)
+    return parts.hostname, parts.port
+
+
+class TcpPort:
+    """A device on the network."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self._address = host, port
+        self._connection: Connection | None = None
+
+    async def open(self, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        self._connection = Connection(on_bytes, on_lost)
+        try:
+            await self._connection.connect(*self._address)
+        except (OSError, UnicodeError) as error:
+            refused = isinstance(error, ConnectionRefusedError)
+            raise PortError(
+                "nothing listens there" if refused else str(error) or "no answer",
+                "Check the address, and that the device is on and on this network.",
+            ) from None
+
+    def write(self, data: bytes) -> None:
+        if self._connection:
+            self._connection.write(data)
+
+    async def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+            # The transport lets go of its socket in the loop's next turn.
+            await asyncio.sleep(0)
+
+
+class BlockingPort(Protocol):
+    """What a library with blocking calls offers. `read` gives up after READ_TIMEOUT_S."""
+
+    def read(self) -> bytes: ...
+    def write(self, data: bytes) -> None: ...
+    def close(self) -> None: ...
+
+
+class ThreadPort:
+    """Runs a blocking port in threads of its own, in the same way on every system.
+
+    They are daemon threads: a call that hangs in a USB driver must not keep the program alive.
+    """
+
+    def __init__(self, connect: Callable[[], BlockingPort]) -> None:
+        self._connect = connect
+        self._loop = asyncio.get_running_loop()
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._stopping = threading.Event()
+        self._opened, self._closed = asyncio.Event(), asyncio.Event()
+        self._error: PortError | None = None
+
+    async def open(self, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        threading.Thread(target=self._serve, args=(on_bytes, on_lost), daemon=True).start()
+        try:
+            await asyncio.wait_for(self._opened.wait(), _OPEN_TIMEOUT_S)
+        except TimeoutError:
+            raise PortError("it hangs while opening", "Unplug it and plug it in again.") from None
+        if self._error:
+            raise self._error
+
+    def write(self, data: bytes) -> None:
+        if self._outbox.qsize() < _MAX_QUEUED_WRITES:
+            self._outbox.put(data)
+
+    async def close(self) -> None:
+        self._stopping.set()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._closed.wait(), _CLOSE_TIMEOUT_S)
+
+    def _post(self, callback: Callable[..., None], *args: object) -> None:
+        with suppress(RuntimeError):  # The loop has been closed.
+            self._loop.call_soon_threadsafe(callback, *args)
+
+    def _serve(self, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        try:
+            port = self._connect()
+        except Exception as error:
+            self._error = error if isinstance(error, PortError) else PortError(_words(error))
+        self._post(self._opened.set)
+        if not self._error:
+            writer = threading.Thread(target=self._write_all, args=(port, on_lost), daemon=True)
+            writer.start()
+            self._read_all(port, on_bytes, on_lost)
+            self._outbox.put(None)
+            writer.join(WRITE_TIMEOUT_S)
+            with suppress(Exception):
+                port.close()
+        self._post(self._closed.set)
+
+    # Libraries raise all sorts of errors for a pulled cable, so these two take any.
+    def _read_all(self, port: BlockingPort, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        try:
+            while not self._stopping.is_set():
+                if data := port.read():
+                    self._post(on_bytes, data)
+        except Exception as error:
+            self._post(on_lost, _words(error))
+
+    def _write_all(self, port: BlockingPort, on_lost: OnLost) -> None:
+        try:
+            for data in iter(self._outbox.get, None):
+                port.write(data)
+        except Exception as error:
+            self._post(on_lost, _words(error))
+
+
+def _words(error: Exception) -> str:
+    return printable(str(error)) or type(error).__name__
+
+
+class Line(NamedTuple):
+    """A serial line's settings."""
+
+    baud: int
+    # Data bits, parity and stop bits.
+    format: str = "8N1"
+    flow_control: str = "none"
+    # How long to let bytes gather after the first. Waking for each one would cost CPU.
+    gather_s: float = 0.005
+
+
+class _Serial:
+    def __init__(self, url: str, line: Line) -> None:
+        import serial
+
+        self._gather_s = line.gather_s
+        bits, parity, stop_bits = line.format.upper()
+        try:
+            self._serial = serial.serial_for_url(
+                url,
+                baudrate=line.baud,
+                bytesize=int(bits),
+                parity=parity,
+                stopbits=int(stop_bits),
+                rtscts=line.flow_control == "rtscts",
+                xonxoff=line.flow_control == "xonxoff",
+                timeout=READ_TIMEOUT_S,
+                # pyserial's RFC 2217 client refuses a write timeout.
+                write_timeout=None if url.startswith("rfc2217:") else WRITE_TIMEOUT_S,
+                exclusive=True,
+            )
+        except (OSError, ValueError) as error:
+            raise _serial_error(error) from None
+
+    def read(self) -> bytes:
+        data = self._serial.read(1)
+        if data:
+            time.sleep(self._gather_s)
+            data += self._serial.read(self._serial.in_waiting)
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._serial.write(data)
+
+    def close(self) -> None:
+        self._serial.close()
+
+
+def _serial_error(error: Exception) -> PortError:
+    # On Windows pyserial gives the cause only as text, and "access denied" means in use.
+    code, text = getattr(error, "errno", None), str(error)
+    if code == errno.ENOENT or "FileNotFoundError" in text:
+        return PortError("no such port", "Plug the device in, or run `pemslive doctor` to find it.")
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:
+        return PortError("it is in use", "Close the other program, which may be pemslive or gpsd.")
+    if code == errno.EACCES:
+        return PortError("permission denied", "Join the port's group, usually dialout.")
+    return PortError(
+        _words(error), "Give a serial port, such as /dev/ttyUSB0, COM3 or socket://host:port."
+    )
+
+
+def byte_port(url: str, line: Line) -> Port:
+    """Return a port, not yet open, for a serial device's name or any pyserial URL."""
+    if address := tcp_address(url):
+        return TcpPort(*address)
+    return ThreadPort(lambda: _Serial(url, line))

@@ -1,0 +1,176 @@
+"""The rig file: which devices there are, and what must be done to their readings."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pemslive import config
+from pemslive.drivers.base import Decoder, Direction, Driver
+from pemslive.drivers.columns import check_members
+from pemslive.drivers.device import Device, SettingError, Slot
+from pemslive.drivers.port_driver import renamed
+from pemslive.drivers.registry import device_type
+from pemslive.model.channels import SPEED_SOURCES, Reading
+from pemslive.model.errors import InputError
+from pemslive.model.settings import Document, Positive, Settings, parse_document, read_document
+from pemslive.model.trip import Cutter, FlowSource, Measurement, SpeedSource
+
+EXAMPLES = Path(config.__file__).parent / "rigs"
+_DEVICE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
+
+
+class _RigFile(Settings, frozen=True):
+    devices: dict[str, Any] = {}
+    simulated: bool = False
+    speed_source: SpeedSource | None = None
+    flow_source: FlowSource | None = None
+    align: bool = False
+    cutter: Cutter | None = None
+    bottles: str | None = None
+    line_volume_l: Positive | None = None
+
+
+@dataclass(frozen=True)
+class Rig:
+    """A checked rig file. `name` stands for the file in messages, and `text` is its TOML."""
+
+    name: str
+    text: str
+    devices: dict[str, Device]
+    slots: dict[str, Slot]
+    measurement: Measurement
+    simulated: bool = False
+    # For the instrument checks: the file of gas bottles, and the sample line's volume.
+    bottles: Path | None = None
+    line_volume_l: float | None = None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Every channel that the rig can give. A car seldom has all of its ECU's."""
+        return tuple(channel for name in self.devices for channel in self.channels_of(name))
+
+    def channels_of(self, name: str) -> tuple[str, ...]:
+        """Return a device's channels, under the names that they have in this rig."""
+        names = self.slots[name].renamed
+        return tuple(names.get(channel, channel) for channel in self.devices[name].channels)
+
+    def drivers(self) -> dict[str, Driver]:
+        """Return a new driver for each device."""
+        return {name: one.create_driver(self.slots[name]) for name, one in self.devices.items()}
+
+    def decoders(self, utc_s: float | None = None) -> dict[str, Decoder]:
+        """Return a decoder for each device's raw bytes, recorded at about `utc_s`."""
+        return {
+            name: _Renaming(device.create_codec(utc_s), self.slots[name].renamed)
+            for name, device in self.devices.items()
+        }
+
+
+@dataclass
+class _Renaming:
+    decoder: Decoder
+    names: dict[str, str]
+
+    def feed(self, direction: Direction, data: bytes) -> list[Reading]:
+        return renamed(self.decoder.feed(direction, data), self.names)
+
+
+def load_rig(path: str | Path) -> Rig:
+    """Read a rig file."""
+    if not Path(path).exists():
+        raise InputError(
+            f"{path}: no such file. Check the path, draft a rig file with `pemslive doctor --out "
+            f"rig.toml`, or copy an example from {EXAMPLES}."
+        )
+    return _rig(read_document(Path(path)))
+
+
+def parse_rig(text: str, name: str = "rig") -> Rig:
+    """Read a rig file's text. Paths in it count from the folder in `name`."""
+    return _rig(parse_document(text, name))
+
+
+def rig_from_dict(data: dict[str, Any], name: str = "rig") -> Rig:
+    """Make a rig of what a rig file would hold."""
+    return parse_rig(tomli_w.dumps(data), name)
+
+
+def _rig(document: Document) -> Rig:
+    file = document.convert(_RigFile)
+    if not file.devices:
+        raise document.error((), "it names no device. Add a table such as [devices.gps].")
+    folder = Path(document.name).parent
+    devices = {name: _device(document, name, folder) for name in file.devices}
+    _check_addresses(document, devices)
+    slots = _slots(document, devices)
+    measurement = Measurement(
+        delay_s={
+            slots[name].renamed.get(channel, channel): delay_s
+            for name, device in devices.items()
+            for channel, delay_s in device.delay_s.items()
+        },
+        dry=tuple(channel for device in devices.values() for channel in device.dry),
+        align=file.align,
+        speed_source=file.speed_source,
+        flow_source=file.flow_source,
+        cutter=file.cutter,
+    )
+    bottles = folder / file.bottles if file.bottles else None
+    rig = Rig(
+        document.name, document.text, devices, slots, measurement,
+        file.simulated, bottles, file.line_volume_l,
+    )  # fmt: skip
+    if file.speed_source and SPEED_SOURCES[file.speed_source] not in rig.channels:
+        channel = SPEED_SOURCES[file.speed_source]
+        raise document.error(("speed_source",), f"no device gives {channel}. Add one that does.")
+    return rig
+
+
+def _device(document: Document, name: str, folder: Path) -> Device:
+    table = document.data["devices"][name]
+    try:
+        if not isinstance(table, dict):
+            raise SettingError("each device needs a table of its own, such as [devices.gps].")
+        if not _DEVICE_NAME.fullmatch(name):
+            raise SettingError("name a device with up to 32 letters, digits, - and _.")
+        kind = device_type(table.get("driver"))
+        device = document.convert(kind, "devices", name).checked(folder)
+        for key in ("delay_s", "dry", "full_scale"):
+            check_members(getattr(device, key), device.channels, key)
+        for channel in device.dry:
+            if not channel.endswith("_ppm"):
+                raise SettingError(f"{channel} is no gas concentration. Take it out.", "dry")
+    except SettingError as error:
+        raise document.error(("devices", name, *error.keys), str(error)) from None
+    return device
+
+
+def _check_addresses(document: Document, devices: dict[str, Device]) -> None:
+    users: dict[str, str] = {}
+    for name, device in devices.items():
+        first = users.setdefault(device.address, name)
+        # Only a CAN bus can be shared, between OBD and a DBC file.
+        if first != name and device.address_key == "port":
+            message = f"{first} is on {device.address} too. Give each device its own port."
+            raise document.error(("devices", name, "port"), message)
+
+
+def _slots(document: Document, devices: dict[str, Device]) -> dict[str, Slot]:
+    """Give each channel to one device: one that names it, or else the first that has it."""
+    owners: dict[str, str] = {}
+    slots = {}
+    for name in sorted(devices, key=lambda name: not devices[name].names_its_channels):
+        device, names = devices[name], {}
+        for channel in device.channels:
+            owner = owners.setdefault(channel, name)
+            if owner != name and device.names_its_channels:
+                message = f"{owner} gives {channel} too. Skip one, or call it x_{channel}."
+                raise document.error(("devices", name), message)
+            if owner != name:
+                names[channel] = f"{name.lower().replace('-', '_')}_{channel}"
+        place = str(document.error(("devices", name, device.address_key), "")).removesuffix(": ")
+        slots[name] = Slot(name, place, names)
+    return slots
