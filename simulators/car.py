@@ -144,13 +144,13 @@ class Car:
         self._coolant_k += (AMBIENT_K - self._coolant_k) * step_s / 9000
         self._catalyst_k += (AMBIENT_K - self._catalyst_k) * step_s / 1200
         self._tailpipe_k += (AMBIENT_K - self._tailpipe_k) * step_s / 200
-        return self._temperatures() | _AT_REST
+        return self._temperatures() | AT_REST
 
     def _temperatures(self) -> dict[str, float]:
         return {"coolant_temp_k": self._coolant_k, "exhaust_temp_k": self._tailpipe_k}
 
 
-_AT_REST = {
+AT_REST = {
     "engine_rpm": 0.0,
     "engine_torque_pct": 0.0,
     "engine_load_pct": 0.0,

@@ -9,6 +9,7 @@ from pemslive.model.units import KMH_PER_MS, STANDARD_PRESSURE_KPA
 from pemslive.simulators.car import AMBIENT_K, REFERENCE_TORQUE_NM, Car, demo_vehicle
 from pemslive.simulators.driver import Leg, speed_trace
 from pemslive.simulators.road import road
+from pemslive.simulators.sample_line import step_response
 
 EU_LEGS = (Leg(0.34, 60.0), Leg(0.33, 90.0), Leg(0.33))
 DURATION_S = 100 * 60
@@ -46,10 +47,12 @@ def simulated_trip(
     duration_s: float = DURATION_S,
     liveliness: float = 1.0,
     delay_s: Mapping[str, float] | None = None,
+    rise_s: float = 0.0,
 ) -> Trip:
     """Drive a whole test over hills, from a cold start to engine off.
 
-    `delay_s` makes channels late by that much, and the trip's `measurement` says so.
+    `delay_s` makes channels late by that much, and the trip's `measurement` says so. `rise_s`
+    blurs those channels as well, as an analyser of that rise time would.
     """
     before = [0.0] * (PARKED_BEFORE_S + _IDLING_S)
     after = [0.0] * (_IDLING_S + PARKED_AFTER_S - 1)
@@ -79,7 +82,7 @@ def simulated_trip(
         "mil_on": np.zeros_like(time_s),
     }
     for name, late_s in (delay_s or {}).items():
-        columns[name] = np.interp(time_s - late_s, time_s, columns[name])
+        columns[name] = _late(columns[name], late_s, rise_s)
     for name, (floor, share) in _NOISE.items():
         columns[name] = random.normal(columns[name], floor + share * np.abs(columns[name]))
     return Trip(
@@ -108,3 +111,12 @@ def drive(
     car = Car(on_road=grade is not None)
     rows = [car.step(kmh, ms2, slope, ignition=on) for kmh, ms2, slope, on in seconds]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _late(column: Floats, delay_s: float, rise_s: float) -> Floats:
+    seconds = np.arange(len(column))
+    if not rise_s:
+        return np.interp(seconds - delay_s, seconds, column)
+    count = round(delay_s + 6 * rise_s) + 1
+    weights = np.diff([step_response(n - 0.5, delay_s, rise_s) for n in range(count + 1)])
+    return np.convolve(np.pad(column, (count - 1, 0), mode="edge"), weights, "valid")

@@ -1,0 +1,55 @@
+"""The trip that the built-in car drives for a rule set."""
+
+import math
+from dataclasses import replace
+
+from pemslive.model.trip import Trip
+from pemslive.rules.ruleset import RuleSet
+from pemslive.simulators.car import demo_vehicle
+from pemslive.simulators.driver import Leg
+from pemslive.simulators.sample_line import DELAY_S, RISE_S
+from pemslive.simulators.trips import DURATION_S, EU_LEGS, simulated_trip
+
+_SHORTEST_S = 300.0
+_LONGEST_S = 6 * 3600.0
+
+
+def demo_trip(rules: RuleSet | None = None) -> Trip:
+    """Return a trip along the rule set's parts, shares and duration, as the analysers see it."""
+    rules = rules and rules.for_vehicle(demo_vehicle())
+    trip = simulated_trip(
+        legs=_legs(rules) if rules else EU_LEGS,
+        duration_s=_duration_s(rules) if rules else DURATION_S,
+        delay_s=DELAY_S,
+        rise_s=RISE_S,
+    )
+    # Without a time of its own, it is driven now.
+    return replace(trip, columns={n: c for n, c in trip.columns.items() if n != "utc_s"})
+
+
+def _legs(rules: RuleSet) -> tuple[Leg, ...]:
+    """Give each part the same place within the range allowed for its share."""
+    parts = rules.trip.parts
+    ranges = [_range(rules, f"share.{part.name}", 0, 100) for part in parts]
+    least, most = (sum(ends) for ends in zip(*ranges, strict=True))
+    place = (100 - least) / (most - least) if most > least else 0.0
+    return tuple(
+        Leg(max(low + place * (high - low), 1.0) / 100, part.up_to_kmh or math.inf)
+        for part, (low, high) in zip(parts, ranges, strict=True)
+    )
+
+
+def _duration_s(rules: RuleSet) -> float:
+    rule = rules.by_id.get("duration")
+    if rule is None or rule.min is None or rule.max is None:
+        low, high = _range(rules, "duration", 0, math.inf)
+        minutes = min(max(DURATION_S / 60, 1.1 * low), 0.9 * high)
+    else:
+        minutes = rule.min + (rule.max - rule.min) / 3
+    return min(max(60 * minutes, _SHORTEST_S), _LONGEST_S)
+
+
+def _range(rules: RuleSet, rule_id: str, least: float, most: float) -> tuple[float, float]:
+    rule = rules.by_id.get(rule_id)
+    low, high = rule.limits() if rule else (None, None)
+    return least if low is None else low, most if high is None else high

@@ -1,0 +1,79 @@
+"""Which devices a trip calls for: each channel goes to the kind of device that would measure it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pemslive.model.channels import CHANNELS
+from pemslive.model.trip import Trip
+from pemslive.simulators import ecu, gps
+from pemslive.simulators.ak import AkUnit
+from pemslive.simulators.analyser import LINE_CHANNELS, Analyser
+from pemslive.simulators.can_bus import BroadcastBus, ObdBus
+from pemslive.simulators.device import Device
+from pemslive.simulators.elm327 import Elm327
+from pemslive.simulators.flow_meter import FLOW, FlowMeter
+from pemslive.simulators.hands import Hands
+from pemslive.simulators.lines import LineStream
+from pemslive.simulators.world import World
+
+_ELM327_FAULTS = ("elm327", "elm-clone", "elm-late-prompt", "elm-reset")
+
+
+def build_devices(
+    world: World, trip: Trip, pull_analyser: Callable[[float], None], *, recorded: bool
+) -> dict[str, Device]:
+    """Return the devices by name. The readings of a `recorded` trip are passed on as they are."""
+    left = [name for name in world.channels if name in CHANNELS or name.startswith("x_")]
+
+    def take(wanted: Callable[[str], bool]) -> tuple[str, ...]:
+        taken = tuple(filter(wanted, left))
+        left[:] = [name for name in left if name not in taken]
+        return taken
+
+    devices: dict[str, Device] = {}
+    if set(take(gps.CHANNELS.__contains__)) & set(gps.MEASURED):
+        devices["gps"] = gps.Gpsd(world) if "gpsd" in world.faults else gps.NmeaReceiver(world)
+    if take(ecu.CHANNELS.__contains__):
+        devices["ecu"] = _car_socket(world, trip)
+
+    analyser = flow_meter = None
+    if gases := take(lambda name: name.endswith("_ppm") or name == "pn_per_m3"):
+        take((*LINE_CHANNELS, "analyser_error").__contains__)
+        analyser = Analyser(world, {name: _peak(trip, name) for name in gases}, perfect=recorded)
+        if world.faults.distort_gases and FLOW in left:
+            # Ready mass rates would hide the fault.
+            take({name.replace("_ppm", "_g_s").replace("_m3", "_s") for name in gases}.__contains__)
+    if FLOW in left:
+        flow_meter = FlowMeter(world, take((FLOW, "exhaust_temp_k").__contains__))
+    hands = Hands(world, analyser, flow_meter, pull_analyser)
+    if analyser:
+        devices["analyser"] = AkUnit(world, analyser, hands, "SIMULATED-ANALYSER")
+    if flow_meter:
+        devices["flow_meter"] = AkUnit(world, flow_meter, hands, "SIMULATED-FLOW-METER")
+
+    if weather := take(lambda name: name.startswith("ambient_")):
+        devices["weather"] = LineStream(weather, world.sample)
+    if left:
+        devices["logger"] = LineStream(left, world.sample)
+    return devices
+
+
+def _car_socket(world: World, trip: Trip) -> Device:
+    if "listen-only" in world.faults:
+        return BroadcastBus(world)
+    vehicle = trip.vehicle
+    units = ecu.ControlUnits(
+        world, vehicle.fuel if vehicle else None, vehicle.vin if vehicle else None
+    )
+    if any(fault in world.faults for fault in _ELM327_FAULTS):
+        return Elm327(world, units)
+    return ObdBus(world, units)
+
+
+def _peak(trip: Trip, name: str) -> float:
+    """Return the least span gas that covers a channel (Green NCAP Appendix 1, 6.3)."""
+    column = trip.columns[name]
+    known = CHANNELS.get(name)
+    values = column[np.isfinite(column) & (column <= (known.high if known else np.inf))]
+    return max(float(np.percentile(values, 99)), float(values.max()) / 2) if values.size else 0.0

@@ -1,0 +1,166 @@
+"""The ways in which the simulated rig can misbehave, and when."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import click
+
+from pemslive.model.errors import InputError, suggestion
+
+FIRST_EPISODE_S = 20.0
+EPISODES_APART_S = 1200.0
+# So that each device has its own turn.
+_DEVICES_APART_S = 15.0
+_SPEC = re.compile(r"([\w-]+)(?::([\w-]+))?(?:@(\d+(?:\.\d+)?)(?:\+(\d+(?:\.\d+)?))?)?")
+
+
+class Kind(NamedTuple):
+    """A fault. One with `episode_s` comes and goes; the others are there throughout."""
+
+    # The device that it needs. None means any.
+    device: str | None
+    effect: str
+    episode_s: float | None = None
+
+
+FAULTS = {
+    "unplug": Kind(None, "The port closes and cannot be opened.", 8),
+    "hang": Kind(None, "The port stays open and nothing comes.", 8),
+    "damage": Kind(None, "One message in three is cut short or has a byte destroyed.", 12),
+    "babble": Kind(None, "Random bytes come in place of messages.", 8),
+    "flood": Kind(None, "200 kB of junk a second come between the messages.", 5),
+    "implausible": Kind(None, "Well-formed messages carry impossible values.", 3),
+    "no-fix": Kind("gps", "Every field is empty, as before the first fix.", 15),
+    "tunnel": Kind("gps", "Fixes are marked void, and repeat the last position.", 25),
+    "clock-step": Kind("gps", "The receiver's clock is an hour behind.", 60),
+    "gps-binary": Kind("gps", "Binary messages come between the sentences."),
+    "gps-10hz": Kind("gps", "Ten fixes a second."),
+    "gps-talkers": Kind("gps", "NMEA 4.1 with several talkers, GNS and proprietary sentences."),
+    "midnight": Kind("gps", "UTC passes midnight, and the new year, 30 s into the trip."),
+    "week-rollover": Kind("gps", "The date is 7168 days early."),
+    "gpsd": Kind("gps", "The receiver is reached through gpsd's protocol."),
+    "29-bit": Kind("ecu", "The car uses 29-bit identifiers."),
+    "two-ecus": Kind("ecu", "A gearbox unit answers too, and first."),
+    "response-pending": Kind("ecu", "Each answer comes 0.3 s after a 'response pending'.", 10),
+    "obd-on-uds": Kind("ecu", "The car answers only OBDonUDS."),
+    "ecu-asleep": Kind("ecu", "The car does not answer while it is parked."),
+    "mil": Kind("ecu", "The malfunction lamp comes on, with the code P0420.", math.inf),
+    "listen-only": Kind("ecu", "The car answers nothing, and broadcasts signals of a DBC file."),
+    "elm327": Kind("ecu", "The car is reached through an ELM327."),
+    "elm-clone": Kind("ecu", "An ELM327 that refuses optional commands and sends NUL bytes."),
+    "elm-late-prompt": Kind("ecu", "An ELM327 whose prompt comes 0.3 s late after AT commands."),
+    "elm-reset": Kind("ecu", "An ELM327 that loses its settings in a supply dip.", 2),
+    "analyser-fault": Kind("analyser", "The analyser reports a fault.", 10),
+    "invalid-values": Kind("analyser", "Values carry the invalid mark, or are missing.", 5),
+    "leak": Kind("analyser", "The sample line lets in 3 % of air."),
+    "drift": Kind("analyser", "Zero and span drift to 3 times their limits in two hours."),
+    "reads-high": Kind("analyser", "Every gas and PN reads 30 % high."),
+    "nonlinear": Kind("analyser", "Readings bow by 3 % of the span gas."),
+    "slow": Kind("analyser", "The rise time after a change of gas is 6 s."),
+    "unsettled": Kind("analyser", "Readings wander by 4 % of the span gas."),
+    "empty-bottle": Kind("analyser", "The span valve gives air."),
+    "wrong-bottle": Kind("analyser", "The span gas has 70 % of its declared concentration."),
+    "refuse": Kind("analyser", "The analyser is too busy to switch to zero or span gas."),
+    "pn-zero": Kind("analyser", "The particle counter counts 12,000 /cm³ in filtered air."),
+    "off-trace": Kind("rollers", "The driver on the rollers is 5 km/h too fast.", 5),
+}
+
+
+class Fault(NamedTuple):
+    """One `--fault NAME[:DEVICE][@START[+SECONDS]]`."""
+
+    name: str
+    device: str | None = None
+    start_s: float | None = None
+    duration_s: float | None = None
+
+    def covers(self, elapsed_s: float, device: str | None, turn: int) -> bool:
+        """Tell whether the fault is there now. `turn` is the device's place in the rig."""
+        if self.device and device and self.device != device:
+            return False
+        duration_s = self.duration_s or FAULTS[self.name].episode_s
+        if duration_s is None:
+            return True
+        if self.start_s is not None:
+            return 0 <= elapsed_s - self.start_s < duration_s
+        since_s = elapsed_s - FIRST_EPISODE_S - (0 if self.device else turn * _DEVICES_APART_S)
+        return since_s >= 0 and since_s % EPISODES_APART_S < duration_s
+
+
+def parse_fault(spec: str) -> Fault:
+    """Read one value of `--fault`."""
+    match = _SPEC.fullmatch(spec.strip().lower().replace("_", "-"))
+    if not match:
+        raise InputError(
+            f"--fault {spec!r:.60}: write NAME[:DEVICE][@START[+SECONDS]], as in unplug:gps@120+45."
+        )
+    name, device, start, duration = match.groups()
+    if name not in FAULTS:
+        raise InputError(f"--fault {spec:.60}: no such fault. {suggestion(name, FAULTS)}")
+    if start and FAULTS[name].episode_s is None:
+        raise InputError(f"--fault {spec:.60}: '{name}' lasts throughout. Leave out the time.")
+    if duration and not float(duration):
+        raise InputError(f"--fault {spec:.60}: it would last no time. Give more than 0 seconds.")
+    if device and FAULTS[name].device is not None:
+        raise InputError(f"--fault {spec:.60}: '{name}' has its own device. Leave ':{device}' out.")
+    return Fault(
+        name,
+        device and device.replace("-", "_"),
+        float(start) if start else None,
+        float(duration) if duration else None,
+    )
+
+
+class Faults:
+    """The faults of one rig. `name in faults` tells whether one was asked for at all."""
+
+    def __init__(self, specs: Iterable[str] = ()) -> None:
+        self._by_name: dict[str, list[Fault]] = {}
+        for fault in map(parse_fault, specs):
+            self._by_name.setdefault(fault.name, []).append(fault)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._by_name
+
+    def __bool__(self) -> bool:
+        return bool(self._by_name)
+
+    @property
+    def distort_gases(self) -> bool:
+        """Whether a fault touches the analyser's readings."""
+        return any(FAULTS[name].device == "analyser" for name in self._by_name)
+
+    def active(self, name: str, elapsed_s: float, device: str | None = None, turn: int = 0) -> bool:
+        """Tell whether a fault is there at this moment."""
+        faults = self._by_name.get(name)
+        return faults is not None and any(f.covers(elapsed_s, device, turn) for f in faults)
+
+    def require(self, devices: Iterable[str]) -> None:
+        """Refuse a fault that could not show, since the rig lacks its device."""
+        known = list(devices)
+        for name, faults in self._by_name.items():
+            for fault in faults:
+                needed = fault.device or FAULTS[name].device
+                if needed and needed not in known:
+                    raise InputError(
+                        f"--fault {name}: this simulated rig has no device '{needed}', only "
+                        f"{', '.join(known)}. Choose another fault, device or trip."
+                    )
+
+
+def _checked(_: click.Context, __: click.Parameter, specs: tuple[str, ...]) -> tuple[str, ...]:
+    Faults(specs)
+    return specs
+
+
+fault_option = click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    metavar="NAME",
+    callback=_checked,
+    help="Make the simulated rig misbehave: leak, drift, unplug, tunnel... Repeatable. "
+    "`pemslive simulate --list-faults` lists them.",
+)

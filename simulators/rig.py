@@ -1,0 +1,160 @@
+"""A whole rig of simulated devices, on real ports of this machine."""
+
+import asyncio
+import math
+from collections.abc import Iterable, Mapping
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from pemslive.drivers.rig import Rig, rig_from_dict
+from pemslive.model.channels import SPEED_SOURCES
+from pemslive.model.trip import Trip
+from pemslive.rules.ruleset import RuleSet
+from pemslive.simulators.demo import demo_trip
+from pemslive.simulators.device import Device
+from pemslive.simulators.devices import build_devices
+from pemslive.simulators.faults import Faults
+from pemslive.simulators.port import Port
+from pemslive.simulators.sample_line import VOLUME_L
+from pemslive.simulators.world import STREAM_PHASE_S, World
+
+
+class SimulatedRig:
+    """Serves a trip, or the built-in car on a route for `rules`, while its block lasts.
+
+    The car is parked with its engine off until `start`, and again after its trip. With
+    `start_after_s` it sets off by itself, that long after the first connection to any port.
+    `devices` are served beside those that the trip calls for. `ports` are the TCP ports to try
+    first, by device.
+    """
+
+    rig: Rig
+
+    def __init__(
+        self,
+        trip: Trip | None = None,
+        rules: RuleSet | None = None,
+        faults: Iterable[str] = (),
+        *,
+        devices: Mapping[str, Device] | None = None,
+        ports: Mapping[str, int] | None = None,
+        start_after_s: int | None = None,
+    ) -> None:
+        wanted = Faults(faults)
+        self.trip = demo_trip(rules) if trip is None else trip
+        self.vehicle = self.trip.vehicle
+        self.length_s = len(self.trip)
+        self._start_after_s = start_after_s
+        self._preferred_ports = ports or {}
+        self._world = World(self.trip, wanted, lambda: self._loop.time())
+        served = build_devices(self._world, self.trip, self._pull_analyser, recorded=bool(trip))
+        served |= devices or {}
+        wanted.require(served)
+        self._ports = {
+            name: Port(name, turn, device, self._world, self._on_connect)
+            for turn, (name, device) in enumerate(served.items())
+        }
+        self.connected = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def __aenter__(self) -> Self:
+        self._loop = asyncio.get_running_loop()
+        self._world.switch_on()
+        try:
+            for name, port in self._ports.items():
+                try:
+                    await port.endpoint.start(self._preferred_ports.get(name, 0))
+                except OSError:
+                    await port.endpoint.start()
+            self.rig = rig_from_dict(self._table(), "demo")
+        except BaseException:
+            self._close()
+            raise
+        self._schedule(math.ceil(self._loop.time() - STREAM_PHASE_S))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._close()
+        # Closed connections are only released in the loop's next round.
+        await asyncio.sleep(0)
+
+    def start(self, at_s: float = 0.0) -> None:
+        """Set off from this second of the trip, unless the car has already."""
+        self._world.start(round(at_s))
+
+    async def set_off(self) -> None:
+        """Wait until the car has set off."""
+        while not self._world.started:  # noqa: ASYNC110 (the start is a time, not an event)
+            await asyncio.sleep(0.25)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the trip is over."""
+        return self._world.finished
+
+    @property
+    def time_s(self) -> float | None:
+        """The time within the trip, or None until the car sets off."""
+        return self._world.elapsed_s if self._world.started else None
+
+    def _table(self) -> dict[str, object]:
+        """Return the rig file, which leaves the same work to the evaluation as the trip does."""
+        measurement = self.trip.measurement
+        devices = {}
+        for name, port in self._ports.items():
+            entry = port.device.entry(port.endpoint.url) | {"model": "simulated"}
+            own = port.device.channels
+            settings = {
+                "delay_s": {n: late_s for n, late_s in measurement.delay_s.items() if n in own},
+                "dry": [channel for channel in measurement.dry if channel in own],
+            }
+            devices[name] = entry | {key: value for key, value in settings.items() if value}
+        top = {
+            "simulated": True,
+            "speed_source": self._speed_source(),
+            "flow_source": measurement.flow_source,
+            "align": measurement.align,
+            "cutter": msgspec.to_builtins(measurement.cutter),
+            "line_volume_l": "analyser" in devices and VOLUME_L,
+            "devices": devices,
+        }
+        return {key: value for key, value in top.items() if value}
+
+    def _speed_source(self) -> str | None:
+        """Return the source that the trip names, or whose copy its `speed_kmh` is."""
+        named, speed = self.trip.measurement.speed_source, self.trip.get("speed_kmh")
+        for source, channel in SPEED_SOURCES.items():
+            column = self.trip.get(channel)
+            if column is not None and (
+                source == named
+                or (not named and speed is not None and np.array_equal(speed, column, True))
+            ):
+                return source
+        return None
+
+    def _tick(self, second: int) -> None:
+        """Serve one second of the loop's clock, and arrange for the next."""
+        for port in self._ports.values():
+            port.begin_second(second + STREAM_PHASE_S)
+        self._schedule(max(second + 1, math.floor(self._loop.time())))
+
+    def _schedule(self, second: int) -> None:
+        self._timer = self._loop.call_at(second + STREAM_PHASE_S, self._tick, second)
+
+    def _on_connect(self) -> None:
+        if not self.connected.is_set():
+            self.connected.set()
+            self._world.switch_on()
+            if self._start_after_s is not None:
+                self._world.start(wait_s=self._start_after_s)
+
+    def _pull_analyser(self, duration_s: float) -> None:
+        self._ports["analyser"].pull(duration_s)
+
+    def _close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        for port in self._ports.values():
+            port.endpoint.close()

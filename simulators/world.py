@@ -1,0 +1,118 @@
+"""What the simulated devices measure: a trip, played second by second."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from pemslive.model.channels import SPEED_SOURCES, Sample
+from pemslive.model.trip import Floats, Trip
+from pemslive.simulators.car import AT_REST
+from pemslive.simulators.faults import Faults
+
+# Sums of timer delays miss whole seconds by rounding.
+_ROUNDING_S = 1e-6
+# Devices speak from this point in each second, so an earlier start still counts for that second.
+STREAM_PHASE_S = 0.2
+# The recorder works these out for itself.
+_DERIVED = ("time_s", "speed_kmh", "in_test", "speed_filled")
+
+
+def measurable(trip: Trip) -> dict[str, Floats]:
+    """Return the channels that devices would give. A speed of unknown origin is the GPS's."""
+    columns = {
+        name: column
+        for name in trip.columns
+        if name not in _DERIVED and (column := trip.get(name)) is not None
+    }
+    speed = trip.get("speed_kmh")
+    sources = [columns[name] for name in SPEED_SOURCES.values() if name in columns]
+    if speed is not None and not any(np.array_equal(speed, s, equal_nan=True) for s in sources):
+        columns.setdefault("gps_speed_kmh", speed)
+    return columns
+
+
+class World:
+    """The car: parked until `start`, then on its trip, then parked again."""
+
+    def __init__(self, trip: Trip, faults: Faults, clock: Callable[[], float]) -> None:
+        columns = measurable(trip)
+        self.channels = tuple(columns)
+        self.length_s = len(trip)
+        self.faults = faults
+        self.clock = clock
+        self._table = np.column_stack(list(columns.values()))
+        self._before = _parked(columns, 0)
+        self._after = _parked(columns, -1)
+        self._row: tuple[int, Sample] = (-1, {})
+        self._sets_off_at: int | None = None
+        self._origin = 0
+        self._utc_at_origin_s = 0
+        self._trip_utc_s: int | None = None
+        if (utc_s := columns.get("utc_s")) is not None:
+            self._trip_utc_s = round(np.nanmedian(utc_s - np.arange(len(utc_s))))
+
+    def switch_on(self) -> None:
+        """Start the clock of the faults, unless the car is under way."""
+        if self._sets_off_at is None:
+            self._origin = math.floor(self.clock() + _ROUNDING_S)
+            self._utc_at_origin_s = round(time.time())
+
+    def start(self, from_s: int = 0, wait_s: int = 0) -> None:
+        """Set off on a whole second of the clock, with second `from_s` of the trip."""
+        if self._sets_off_at is None:
+            self._sets_off_at = math.ceil(self.clock() - STREAM_PHASE_S + _ROUNDING_S) + wait_s
+            self._utc_at_origin_s += self._sets_off_at - from_s - self._origin
+            self._origin = self._sets_off_at - from_s
+
+    @property
+    def elapsed_s(self) -> float:
+        """Seconds since the trip began or, before that, since the rig was switched on."""
+        return self.clock() - self._origin + _ROUNDING_S
+
+    @property
+    def started(self) -> bool:
+        """Whether the car has set off."""
+        return self._sets_off_at is not None and self.clock() + _ROUNDING_S >= self._sets_off_at
+
+    @property
+    def finished(self) -> bool:
+        """Whether the trip's last second is over."""
+        return self.started and self.elapsed_s >= self.length_s
+
+    @property
+    def utc_s(self) -> float | None:
+        """The trip's own time, unknown until it begins. For a trip with none, the time of day."""
+        if self._trip_utc_s is None:
+            return self._utc_at_origin_s + self.elapsed_s
+        return self._trip_utc_s + self.elapsed_s if self.started else None
+
+    def sample(self) -> Sample:
+        """Return what is true in this second. A gap in the trip is absent."""
+        if not self.started:
+            return self._before
+        second = int(self.elapsed_s)
+        if second >= self.length_s:
+            return self._after
+        if second != self._row[0]:
+            pairs = zip(self.channels, self._table[second].tolist(), strict=True)
+            self._row = (second, {name: value for name, value in pairs if math.isfinite(value)})
+        return self._row[1]
+
+    def suffers(self, fault: str) -> bool:
+        """Tell whether a fault is there now."""
+        return fault in self.faults and self.faults.active(fault, self.elapsed_s)
+
+
+def _parked(columns: dict[str, Floats], end: int) -> Sample:
+    """Return the car at rest, with the surroundings of one end of its trip."""
+    sample = {}
+    for name, column in columns.items():
+        if name in AT_REST:
+            sample[name] = AT_REST[name]
+        elif name.endswith(("_kmh", "_ppm", "_g_s", "_kg_s", "_per_s", "_l_h", "excluded")):
+            sample[name] = 0.0
+        elif (known := column[np.isfinite(column)]).size:
+            sample[name] = float(known[end])
+    return sample
