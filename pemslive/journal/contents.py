@@ -1,5 +1,6 @@
 """What a session holds, once later records have replaced earlier ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ class Contents:
     extras: list[records.Extra] = field(default_factory=list)
     # "start" and "end", where the crew set them.
     bounds: dict[str, float] = field(default_factory=dict)
+    # The latest tie between the recording's time and the computer's clock.
+    clock: records.Clock | None = None
     rules: dict[str, Any] | None = None
     vehicle: Vehicle | None = None
     # Whether a recording was begun and not sealed.
@@ -64,17 +67,19 @@ class Contents:
 
     def add(self, record: records.Record) -> None:
         """Take the next record."""
+        if event := records.event_of(record):
+            self.events.append(event)
         match record:
             case records.Second():
                 self.seconds.append(record)
-            case records.Note():
-                self.events.append(Event(record.time_s, record.kind, record.text))
             case records.Fact():
                 self.facts[record.name] = record.text
             case records.Bound():
                 self.bounds[record.which] = record.time_s
+            case records.Clock():
+                self.clock = record
             case records.Attempt():
-                self._add_attempt(record)
+                self.attempts.append(record)
             case records.Extra():
                 self.extras.append(record)
             case records.Setup():
@@ -84,17 +89,14 @@ class Contents:
             case records.Seal() if self.setups and self.setups[-1].purpose != "check":
                 self.interrupted = False
 
-    def _add_attempt(self, attempt: records.Attempt) -> None:
-        self.attempts.append(attempt)
-        if attempt.text:
-            self.events.append(Event(attempt.time_s, "check", attempt.text))
-
     def _add_setup(self, setup: records.Setup) -> None:
         # A check that is added later does not change how the trip is judged.
         if setup.purpose != "check" or self.recording is None:
             self.rules = setup.rules or self.rules
             self._set_vehicle(setup.vehicle)
-        self.interrupted |= setup.purpose != "check"
+        if setup.purpose != "check":
+            self.interrupted = True
+            self.clock = records.Clock(setup.time_s, setup.utc)
         self.setups.append(setup)
 
     def _set_vehicle(self, table: dict[str, Any] | None) -> None:
@@ -106,12 +108,17 @@ class Contents:
                 self.events.append(Event(None, "error", text))
 
 
-def read_contents(session: Path) -> Contents:
-    """Read a session, however its journal ends."""
+def read_contents(
+    session: Path, on_second: Callable[[records.Second], object] | None = None
+) -> Contents:
+    """Read a session, however its journal ends. `on_second` takes the seconds in `seconds`' place."""
     reader = JournalReader(session)
     contents = Contents()
     for record in reader.records():
-        contents.add(record)
+        if on_second and isinstance(record, records.Second):
+            on_second(record)
+        else:
+            contents.add(record)
     contents.torn_bytes = len(reader.tail)
     contents.breaks = reader.breaks
     contents.hash = reader.tip.hash.decode(errors="replace") or None

@@ -1,19 +1,22 @@
 """The records of a journal. Field names are the JSON keys of the stored format."""
 
 import base64
+import os
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
 
 from pemslive.model.result import Check
-from pemslive.model.trip import Calibration, Measurement
+from pemslive.model.trip import Calibration, Event, Measurement
 
 FORMAT = 1
 JOURNAL_NAME = "journal.jsonl"
 
 # Milliseconds from the record's time; "rx" or "tx", with "64" added for Base64; the bytes.
 Chunk = tuple[int, str, str]
+Purpose = Literal["recording", "resume", "check"]
 
 
 class _Record(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="type"):
@@ -31,25 +34,37 @@ class Header(_Record, frozen=True, tag="header"):
 class Setup(_Record, frozen=True, tag="setup"):
     """Opens one use of the rig, with copies of the settings."""
 
-    purpose: Literal["recording", "resume", "check"]
+    purpose: Purpose
     utc: str
     software: str
     simulated: bool = False
     # The trip that was replayed, or the session that was decoded again.
     source: str = ""
     rig: dict[str, Any] = {}
+    # Paths within the rig count from this file's folder.
+    rig_file: str = ""
     measurement: Measurement = Measurement()
     vehicle: dict[str, Any] | None = None
     rules: dict[str, Any] | None = None
-    # The `time_s` of the first second that this use records.
+    # The recording's time at `utc`.
     time_s: float = 0.0
-    options: dict[str, Any] = {}
+    # The rate of the data behind a replayed trip.
+    source_rate_hz: float = 1.0
+    speed_limit_kmh: float | None = None
+    route: str = ""
 
 
 class VehicleChange(_Record, frozen=True, tag="vehicle"):
     """The whole vehicle again, after the crew's declarations."""
 
     vehicle: dict[str, Any]
+
+
+class Clock(_Record, frozen=True, tag="clock"):
+    """What the computer's clock read at `time_s`, after it was set during a recording."""
+
+    time_s: float
+    utc: str
 
 
 class Raw(_Record, frozen=True, tag="raw", gc=False):
@@ -65,6 +80,8 @@ class Second(_Record, frozen=True, tag="sample", gc=False):
 
     time_s: float
     values: dict[str, float]
+    # The channels of which a reading was refused. The raw bytes still hold it.
+    implausible: list[str] = []
 
 
 class Note(_Record, frozen=True, tag="event"):
@@ -129,14 +146,28 @@ class Seal(_Record, frozen=True, tag="seal"):
 
 
 Record = (
-    Header | Setup | VehicleChange | Raw | Second | Note | Fact | Bound | Attempt | Extra | Torn
-    | Seal
+    Header | Setup | VehicleChange | Clock | Raw | Second | Note | Fact | Bound | Attempt | Extra
+    | Torn | Seal
 )  # fmt: skip
+
+
+def event_of(record: Record) -> Event | None:
+    """Return a record's line in the event log, if it has one."""
+    if isinstance(record, Note):
+        return Event(record.time_s, record.kind, record.text)
+    if isinstance(record, Attempt) and record.text:
+        return Event(record.time_s, "check", record.text)
+    return None
 
 
 def utc_now() -> str:
     """Return the computer's time, which may be wrong, in ISO 8601."""
     return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def path_text(path: str | Path) -> str:
+    """Return an absolute path in a form that JSON can hold, whatever bytes its names have."""
+    return os.fsencode(Path(path).absolute()).decode(errors="replace")
 
 
 def pack(offset_ms: int, direction: str, data: bytes) -> Chunk:

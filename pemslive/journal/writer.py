@@ -7,15 +7,15 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from pemslive.journal.lines import Tip, to_line
+from pemslive.journal.lock import LOCK_NAME, take_lock
 from pemslive.journal.reader import JournalReader
 from pemslive.journal.records import (
     FORMAT,
     JOURNAL_NAME,
     Header,
     Note,
+    Raw,
     Record,
     Seal,
     Torn,
@@ -25,22 +25,10 @@ from pemslive.model.errors import InputError
 from pemslive.model.home import home
 from pemslive.version import VERSION
 
-LOCK_NAME = ".lock"
 # A little under a second, so that in real time each second's write is synced at once.
 SYNC_INTERVAL_S = 0.9
-
-
-def is_being_written(session: Path) -> bool:
-    """Tell whether a running process has the session open for writing."""
-    if not (session / LOCK_NAME).exists():
-        return False
-    try:
-        with FileLock(session / LOCK_NAME, blocking=False):
-            return False
-    except Timeout:
-        return True
-    except OSError:
-        return False
+# While the disk is full: past this, raw bytes give way to the samples.
+MAX_QUEUED_RAW_BYTES = 100_000_000
 
 
 class JournalWriter:
@@ -58,7 +46,11 @@ class JournalWriter:
         self._tip = Tip()
         self._to_sync = threading.Event()
         self._closed = threading.Event()
-        self._lock = _take_lock(self.session)
+        try:
+            self.session.mkdir(parents=True, exist_ok=True)
+            self._lock = take_lock(self.session / LOCK_NAME, self.session)
+        except OSError as error:
+            raise _unwritable(self.session, error) from None
         try:
             self._file = self.path.open("ab", buffering=0)
             self._find_end()
@@ -69,6 +61,7 @@ class JournalWriter:
             raise
         self._syncer = threading.Thread(target=self._keep_syncing, name="journal", daemon=True)
         self._syncer.start()
+        self.flush()
 
     @property
     def hash(self) -> str:
@@ -82,6 +75,8 @@ class JournalWriter:
 
     def write(self, record: Record) -> None:
         """Queue a record."""
+        if len(self._queued) > MAX_QUEUED_RAW_BYTES and isinstance(record, Raw):
+            return
         line, self._tip = to_line(record, self._tip)
         self._queued += line
 
@@ -170,22 +165,6 @@ class JournalWriter:
             f"{problem} ({cause}). They are in {rescue}. Free space, then append that file to "
             "the journal."
         )
-
-
-def _take_lock(session: Path) -> BaseFileLock:
-    # The system drops this lock when its process dies, so a crash leaves nothing to clean up.
-    lock = FileLock(session / LOCK_NAME, timeout=0.2, thread_local=False)
-    try:
-        session.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{session}: another pemslive is writing this session. End it first, or attach to it "
-            f"with: pemslive dashboard {session}"
-        ) from None
-    except OSError as error:
-        raise _unwritable(session, error) from None
-    return lock
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
