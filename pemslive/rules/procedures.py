@@ -27,13 +27,15 @@ class Method(Settings, frozen=True):
     timeout_s: Positive
     # How far from the bottle a reading may be for the analyser to be adjusted to it.
     max_adjustment_pct: Positive
+    # What a purged flow meter may read with the engine off.
+    max_zero_flow_kg_h: Positive
 
 
 class Leak(Settings, frozen=True):
-    """The three ways of checking the sample line."""
+    """The other two ways of checking the sample line. The rule `leak` has the share of flow."""
 
-    max_flow_pct: Positive
-    min_vacuum_kpa: Positive
+    # The absolute pressure down to which the line must be evacuated.
+    max_pressure_kpa: Positive
     min_response_pct: Positive
 
 
@@ -41,8 +43,8 @@ class PnZero(Settings, frozen=True):
     """The particle counter's reading of filtered air."""
 
     average_s: Positive
-    max_per_cm3: Positive
-    binding_after_test: bool
+    # For where the rule set has no rule `pn_zero.pre` or `pn_zero.post`.
+    advisory_max_per_cm3: Positive
 
 
 class Linearity(Settings, frozen=True):
