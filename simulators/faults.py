@@ -19,10 +19,11 @@ _SPEC = re.compile(r"([\w-]+)(?::([\w-]+))?(?:@(\d+(?:\.\d+)?)(?:\+(\d+(?:\.\d+)
 class Kind(NamedTuple):
     """A fault. One with `episode_s` comes and goes; the others are there throughout."""
 
-    # The device that it needs. None means any.
+    # The device that it needs. None means any, and "" none.
     device: str | None
     effect: str
     episode_s: float | None = None
+    apart_s: float = EPISODES_APART_S
 
 
 FAULTS = {
@@ -46,7 +47,8 @@ FAULTS = {
     "response-pending": Kind("ecu", "Each answer comes 0.3 s after a 'response pending'.", 10),
     "obd-on-uds": Kind("ecu", "The car answers only OBDonUDS."),
     "ecu-asleep": Kind("ecu", "The car does not answer while it is parked."),
-    "mil": Kind("ecu", "The malfunction lamp comes on, with the code P0420.", math.inf),
+    "mil": Kind("ecu", "The malfunction lamp comes on, with the code P0420.", math.inf, math.inf),
+    "regeneration": Kind("ecu", "The particle filter burns off its soot.", 600, math.inf),
     "listen-only": Kind("ecu", "The car answers nothing, and broadcasts signals of a DBC file."),
     "elm327": Kind("ecu", "The car is reached through an ELM327."),
     "elm-clone": Kind("ecu", "An ELM327 that refuses optional commands and sends NUL bytes."),
@@ -65,6 +67,9 @@ FAULTS = {
     "refuse": Kind("analyser", "The analyser is too busy to switch to zero or span gas."),
     "pn-zero": Kind("analyser", "The particle counter counts 12,000 /cm³ in filtered air."),
     "off-trace": Kind("rollers", "The driver on the rollers is 5 km/h too fast.", 5),
+    "low-battery": Kind("", "The PEMS battery has 20 % left, enough for 50 minutes."),
+    "disk-full": Kind("", "The recorder is told that its disk will be full in a few minutes."),
+    "power-cut": Kind("", "The process dies at once, 20 s into the trip.", 1, math.inf),
 }
 
 
@@ -86,7 +91,7 @@ class Fault(NamedTuple):
         if self.start_s is not None:
             return 0 <= elapsed_s - self.start_s < duration_s
         since_s = elapsed_s - FIRST_EPISODE_S - (0 if self.device else turn * _DEVICES_APART_S)
-        return since_s >= 0 and since_s % EPISODES_APART_S < duration_s
+        return since_s >= 0 and since_s % FAULTS[self.name].apart_s < duration_s
 
 
 def parse_fault(spec: str) -> Fault:
@@ -104,7 +109,7 @@ def parse_fault(spec: str) -> Fault:
     if duration and not float(duration):
         raise InputError(f"--fault {spec:.60}: it would last no time. Give more than 0 seconds.")
     if device and FAULTS[name].device is not None:
-        raise InputError(f"--fault {spec:.60}: '{name}' has its own device. Leave ':{device}' out.")
+        raise InputError(f"--fault {spec:.60}: '{name}' takes no device. Leave ':{device}' out.")
     return Fault(
         name,
         device and device.replace("-", "_"),

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 from collections.abc import Iterable, Mapping
 from typing import Self
 
@@ -16,9 +17,15 @@ from pemslive.simulators.demo import demo_trip
 from pemslive.simulators.device import Device
 from pemslive.simulators.devices import build_devices
 from pemslive.simulators.faults import Faults
+from pemslive.simulators.mishaps import with_mishaps
 from pemslive.simulators.port import Port
 from pemslive.simulators.sample_line import VOLUME_L
 from pemslive.simulators.world import STREAM_PHASE_S, World
+
+# What a shell reports after `kill -9`.
+_KILLED = 137
+_DISK_BYTES = 300_000
+_DISK_BYTES_PER_S = 1000
 
 
 class SimulatedRig:
@@ -43,7 +50,7 @@ class SimulatedRig:
         start_after_s: int | None = None,
     ) -> None:
         wanted = Faults(faults)
-        self.trip = demo_trip(rules) if trip is None else trip
+        self.trip = with_mishaps(demo_trip(rules) if trip is None else trip, wanted)
         self.vehicle = self.trip.vehicle
         self.length_s = len(self.trip)
         self._start_after_s = start_after_s
@@ -57,6 +64,7 @@ class SimulatedRig:
             for turn, (name, device) in enumerate(served.items())
         }
         self.connected = asyncio.Event()
+        self._resumed = False
         self._timer: asyncio.TimerHandle | None = None
 
     async def __aenter__(self) -> Self:
@@ -82,6 +90,7 @@ class SimulatedRig:
 
     def start(self, at_s: float = 0.0) -> None:
         """Set off from this second of the trip, unless the car has already."""
+        self._resumed = self._resumed or (at_s > 0 and not self._world.started)
         self._world.start(round(at_s))
 
     async def set_off(self) -> None:
@@ -99,6 +108,13 @@ class SimulatedRig:
         """The time within the trip, or None until the car sets off."""
         return self._world.elapsed_s if self._world.started else None
 
+    @property
+    def free_disk_bytes(self) -> int | None:
+        """The room that the recorder should believe its disk has, or None for the truth."""
+        if "disk-full" not in self._world.faults:
+            return None
+        return max(0, round(_DISK_BYTES - _DISK_BYTES_PER_S * self._world.elapsed_s))
+
     def _table(self) -> dict[str, object]:
         """Return the rig file, which leaves the same work to the evaluation as the trip does."""
         measurement = self.trip.measurement
@@ -113,10 +129,8 @@ class SimulatedRig:
             devices[name] = entry | {key: value for key, value in settings.items() if value}
         top = {
             "simulated": True,
+            **msgspec.to_builtins(msgspec.structs.replace(measurement, delay_s={}, dry=())),
             "speed_source": self._speed_source(),
-            "flow_source": measurement.flow_source,
-            "align": measurement.align,
-            "cutter": msgspec.to_builtins(measurement.cutter),
             "line_volume_l": "analyser" in devices and VOLUME_L,
             "devices": devices,
         }
@@ -136,6 +150,8 @@ class SimulatedRig:
 
     def _tick(self, second: int) -> None:
         """Serve one second of the loop's clock, and arrange for the next."""
+        if self._world.suffers("power-cut") and self._world.started and not self._resumed:
+            os._exit(_KILLED)
         for port in self._ports.values():
             port.begin_second(second + STREAM_PHASE_S)
         self._schedule(max(second + 1, math.floor(self._loop.time())))
