@@ -73,8 +73,8 @@ def _first_bad_key(table: dict[str, Any], node: inspect.Type) -> str | None:
     item_type = _without_none(_child(node, ""))
     kind = getattr(item_type, "cls", None)
     if isinstance(item_type, inspect.FloatType):
-        bounds = msgspec.Meta(gt=item_type.gt, ge=item_type.ge, lt=item_type.lt, le=item_type.le)
-        kind = Annotated[float, bounds]
+        bounds = {name: getattr(item_type, name) for name in ("gt", "ge", "lt", "le")}
+        kind = Annotated[float, msgspec.Meta(**bounds)]
     for key, item in table.items():
         try:
             msgspec.convert(item, kind or Any, strict=False)

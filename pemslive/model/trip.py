@@ -37,6 +37,8 @@ class Measurement(Settings, frozen=True):
     dry: tuple[str, ...] = ()
     # Whether to align the speed sources and the exhaust flow by cross-correlation.
     align: bool = False
+    # Whether to find, by cross-correlation, the delay of the gases that `delay_s` leaves out.
+    align_gases: bool = False
     speed_source: SpeedSource | None = None
     flow_source: FlowSource | None = None
     cutter: Cutter | None = None

@@ -74,6 +74,8 @@ class Declared(Settings, frozen=True):
     preconditioning_min: NonNegative | None = None
     hot_start: bool = False
     payload_pct: NonNegative | None = None
+    payload_kg: NonNegative | None = None
+    laden_mass_kg: Positive | None = None
     odometer_km: NonNegative | None = None
     fuel_conforms: bool | None = None
     regeneration: bool | None = None
@@ -93,6 +95,7 @@ class Vehicle(Settings, frozen=True):
     category: Literal["M1", "M2", "N1", "N2"] | None = None
     test_mass_kg: Positive | None = None
     reference_mass_kg: Positive | None = None
+    gross_mass_kg: Positive | None = None
     rated_power_kw: Positive | None = None
     road_load: tuple[float, float, float] | None = None
     speed_limiter_kmh: Positive | None = None
@@ -105,6 +108,13 @@ class Vehicle(Settings, frozen=True):
     fuel_properties: FuelProperties = FuelProperties()
     veline: Veline | None = None
     declared: Declared = Declared()
+
+    @property
+    def ignition(self) -> Literal["spark", "compression"] | None:
+        """The kind of engine, as its fuel shows it."""
+        if self.fuel is None:
+            return None
+        return "compression" if self.fuel.startswith(("diesel", "ed95")) else "spark"
 
 
 def load_vehicle(path: str | Path) -> Vehicle:

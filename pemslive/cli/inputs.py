@@ -1,0 +1,30 @@
+"""The rule set and the vehicle that a command works with."""
+
+from pathlib import Path
+
+from pemslive.model.errors import InputError, suggestion
+from pemslive.model.trip import Trip
+from pemslive.model.vehicle import Vehicle, load_vehicle
+from pemslive.rules.load import built_in_options, load_rules, rules_from_dict
+from pemslive.rules.ruleset import RuleSet
+
+
+def chosen_rules(option: str | None, trip: Trip | None = None) -> RuleSet:
+    """Return the rule set of `--rules`, else the session's own, else the default one."""
+    if option is not None:
+        return load_rules(option)
+    return rules_from_dict(trip.rules, trip.source) if trip and trip.rules else load_rules()
+
+
+def chosen_vehicle(path: Path | None, rules: RuleSet, trip: Trip | None = None) -> Vehicle:
+    """Return the vehicle of `--vehicle`, else the one that the trip carries, else an empty one."""
+    if path is None:
+        return (trip.vehicle if trip else None) or Vehicle()
+    vehicle = load_vehicle(path)
+    known = {variant.when.option for variant in rules.variant.values() if variant.when.option}
+    for option in vehicle.options:
+        # One vehicle file serves every rule set, so another set's option is no slip.
+        if option not in known and option not in built_in_options():
+            cure = suggestion(option, known | built_in_options())
+            raise InputError(f"{path}: options: '{option}' is not known. {cure}")
+    return vehicle

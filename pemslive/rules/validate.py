@@ -1,0 +1,112 @@
+"""Checking a lab's own rule file, so that a slip is an error and never a silently other limit."""
+
+from typing import Any
+
+import msgspec
+
+from pemslive.model.channels import GASES
+from pemslive.model.errors import suggestion
+from pemslive.model.settings import Document, Keys
+from pemslive.rules.catalogue import KINDS, kind_of
+from pemslive.rules.merge import Table, changed_rule, ids_of, overlay, removable
+from pemslive.rules.methods import WINDOW_CLASSES
+from pemslive.rules.rule import Rule
+from pemslive.rules.ruleset import RuleSet
+
+_COUNT_FROM_A_SPEED = ("overspeed_share", "time_above_100", "fast_share", "longest_crawl")
+_POWER_CLASSES = ("1-2", "3", "4", "5", "6", "7", "8", "9")
+
+
+class _Entry(msgspec.Struct):
+    id: str
+    each: list[str] = []
+    replace: bool = False
+
+
+class _Changes(msgspec.Struct):
+    remove: list[str] = []
+    rule: list[_Entry] = []
+    clauses: dict[str, str] = {}
+    final: dict[str, Any] = {}
+
+
+class _Variant(msgspec.Struct):
+    changes: _Changes = msgspec.field(default_factory=_Changes)
+
+
+class Head(_Changes, kw_only=True):
+    """The keys that steer the merging of a rule file."""
+
+    extends: str
+    name: str | None = None
+    cite: str | None = None
+    variant: dict[str, _Variant] = {}
+
+
+def head_of(document: Document) -> Head:
+    """Check the shape of a rule file."""
+    if "extends" not in document.data:
+        raise document.error((), 'name the rule set to start from, as extends = "green-ncap".')
+    return document.convert(Head)
+
+
+def extended(base: RuleSet, changes: Table, document: Document) -> RuleSet:
+    """Apply a file's changes, and try each of its variants."""
+    rules = _apply(base, changes, document, ())
+    for name in changes.get("variant", ()):
+        _apply(rules, rules.variant[name].changes, document, ("variant", name, "changes"))
+    return rules
+
+
+def _apply(base: RuleSet, changes: Table, document: Document, place: Keys) -> RuleSet:
+    table = base.to_dict()
+    inherited = {rule["id"]: rule for rule in table["rule"]}
+    known = removable(table)
+    for name in changes.get("remove", ()):
+        if name not in known:
+            cure = suggestion(name, known)
+            raise document.error((*place, "remove"), f"'{name}' is not in {base.name}. {cure}")
+    entries = changes.get("rule", ())
+    for index, entry in enumerate(entries):
+        for rule_id in ids_of(entry):
+            rule = changed_rule(inherited.get(rule_id), entry, rule_id)
+            document.convert(Rule, *place, "rule", index, value=rule)
+    rules = document.convert(RuleSet, *place, value=overlay(table, changes))
+    index_of = {rule_id: i for i, entry in enumerate(entries) for rule_id in ids_of(entry)}
+    for each in rules.rule:
+        if fault := _fault(each, rules):
+            keys = (*place, "rule", index_of[each.id]) if each.id in index_of else place
+            raise document.error(keys, fault)
+    for name in changes.get("clauses", ()):
+        if name not in (known := removable(rules.to_dict())):
+            raise document.error((*place, "clauses", name), f"no rule. {suggestion(name, known)}")
+    return rules
+
+
+def _fault(rule: Rule, rules: RuleSet) -> str | None:
+    endings = _endings(rules)
+    found = kind_of(rule.id)
+    if not found or found[1] not in endings[found[0].endings]:
+        ids = [f"{s}.{e}".rstrip(".") for s, k in KINDS.items() for e in endings[k.endings]]
+        return f"no figure is called '{rule.id}'. {suggestion(rule.id, ids)}"
+    unit = found[0].unit
+    if rule.unit != unit:
+        return f"'{rule.id}' is in '{unit}', not '{rule.unit}'. Give its limits in that unit."
+    if rule.id in _COUNT_FROM_A_SPEED and rule.speed_kmh is None:
+        return f"'{rule.id}' counts from a speed. Give speed_kmh."
+    if (rule.min_line or rule.max_line) and found[0].endings != "bin":
+        return f"'{rule.id}' has no mean speed for a line. Give min or max."
+    return None
+
+
+def _endings(rules: RuleSet) -> dict[str, list[str]]:
+    return {
+        "": [""],
+        "part": [part.name for part in rules.trip.parts],
+        "bin": [each.name for each in rules.dynamics.bins],
+        "class": list(WINDOW_CLASSES),
+        "set": ["urban", "total"],
+        "power": [f"{part}.{number}" for part in ("urban", "total") for number in _POWER_CLASSES],
+        "stage": ["pre", "post"],
+        "gas": list(GASES),
+    }
