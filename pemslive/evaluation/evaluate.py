@@ -1,0 +1,221 @@
+"""The whole evaluation of a finished test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pemslive.evaluation import final
+from pemslive.evaluation.ambient import extended_seconds
+from pemslive.evaluation.amounts import PerKm, as_amounts, fuel_consumption, per_km
+from pemslive.evaluation.declared import declared_figures, regenerated
+from pemslive.evaluation.dynamics import acceleration_ms2
+from pemslive.evaluation.instruments import instrument_figures, with_stored
+from pemslive.evaluation.limits import emission_checks, emission_limits, is_over_limit
+from pemslive.evaluation.normality import Windows
+from pemslive.evaluation.power import PowerOutcome, run_power_binning
+from pemslive.evaluation.prepare import Prepared, prepare
+from pemslive.evaluation.rates import Rates
+from pemslive.evaluation.road import Road, assess_road
+from pemslive.evaluation.screening import RATES
+from pemslive.evaluation.series import Columns, zero_filled
+from pemslive.evaluation.window_method import WindowOutcome, run_windows
+from pemslive.model.result import (
+    TEST_GROUPS,
+    TRIP_GROUPS,
+    Amounts,
+    Check,
+    ColdStart,
+    Result,
+    verdict,
+)
+from pemslive.model.trip import Indices, Mask, Trip
+from pemslive.model.units import SECONDS_PER_HOUR
+from pemslive.model.vehicle import Ki, Vehicle
+from pemslive.rules.judge import Figure, Figures, is_outside, judge, settle
+from pemslive.rules.load import load_rules, rules_from_dict
+from pemslive.rules.ruleset import RuleSet
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A result, with what it was made from."""
+
+    result: Result
+    # One value for each second from test start to test end, by channel name. The channels are
+    # aligned and wet. Mass rates are as measured, and zero with the engine off. Added are
+    # distance_km, acceleration_ms2, part (its index) and the marks cold_start, engine_off,
+    # extended and speed_filled.
+    seconds: Columns
+    windows: Windows | None
+    trip: Trip
+    # With the vehicle's variants applied.
+    rules: RuleSet
+    vehicle: Vehicle
+
+
+def rules_of(trip: Trip) -> RuleSet:
+    """Return the rule set that a session was recorded under, else the default one."""
+    return rules_from_dict(trip.rules, trip.source) if trip.rules else load_rules()
+
+
+def evaluate(
+    trip: Trip, rules: RuleSet | None = None, vehicle: Vehicle | None = None
+) -> Evaluation:
+    """Judge a trip. The rule set and the vehicle default to those that it carries."""
+    vehicle = vehicle or trip.vehicle or Vehicle()
+    rules = (rules or rules_of(trip)).for_vehicle(vehicle)
+    test = prepare(trip, rules, vehicle)
+    test.notes.extend(f"Variant of the rules: {title}." for title in rules.applied)
+    road = assess_road(trip, test, rules, vehicle)
+    extended = extended_seconds(road.ambient, test.cold, vehicle.declared.soak_temp_k, rules)
+    rates = _divided_where_extended(test, extended, rules)
+    windows = run_windows(test, rates, rules, vehicle)
+    power = PowerOutcome(None, {})
+    if rules.power_binning:
+        power = run_power_binning(test, rates, rules.power_binning, vehicle)
+
+    co_is_used = bool(trip.measurement.dry) or "lambda" in (test.emitted.flow_source or "")
+    figures = road.figures | windows.figures | power.figures
+    figures |= instrument_figures(test.recorded, trip.calibrations, rules, co_is_used)
+    figures |= declared_figures(vehicle, test.recorded)
+    results = _part_results(test, rates, road.parts, windows, power, rules, vehicle)
+    amounts, limit_checks = _against_limits(test, results, figures, rules, vehicle)
+    checks = settle(judge(rules.rule, figures), is_over_limit(limit_checks, rates))
+    checks = with_stored(checks, trip.instrument_checks) + limit_checks
+
+    time_s = test.recorded["time_s"]
+    result = Result(
+        rules=rules.name,
+        source=trip.source,
+        simulated=trip.simulated,
+        trip_verdict=verdict(checks, TRIP_GROUPS),
+        test_verdict=verdict(checks, TEST_GROUPS),
+        checks=checks,
+        trip=road.summary,
+        dynamics=road.dynamics,
+        elevation=road.elevation,
+        emissions=_as_measured(test, road, vehicle),
+        windows=windows.summary,
+        power_binning=power.summary,
+        final=amounts,
+        cold_start=_cold_start(test),
+        test_start_s=float(time_s[0]),
+        test_end_s=float(time_s[-1]),
+        speed_source=test.speed.source,
+        flow_source=test.emitted.flow_source,
+        shifts_s=test.shifts_s,
+        notes=[*trip.notes, *test.notes],
+    )
+    seconds = _seconds(test, road, extended, power)
+    return Evaluation(result, seconds, windows.windows, trip, rules, vehicle)
+
+
+def _divided_where_extended(test: Prepared, extended: Mask, rules: RuleSet) -> Rates:
+    """RDE4 9.5; Japan 9-5."""
+    rates, method = test.emitted.rates, rules.ambient
+    gases = rates.keys() & set(method.extended_gases)
+    if not (gases and extended.any()):
+        return rates
+    test.notes.append(
+        f"Conditions are extended for {extended.sum()} s. "
+        f"The final result has their pollutants divided by {method.extended_divisor:g}."
+    )
+    divisor = np.where(extended, method.extended_divisor, 1.0)
+    return rates | {gas: rates[gas] / divisor for gas in gases}
+
+
+def _part_results(
+    test: Prepared,
+    rates: Rates,
+    parts: Indices,
+    windows: WindowOutcome,
+    power: PowerOutcome,
+    rules: RuleSet,
+    vehicle: Vehicle,
+) -> dict[str, final.PartResult]:
+    results: dict[str, final.PartResult] = {}
+    for part in rules.final.parts:
+        inside = final.seconds_of(part, parts)
+        if rules.final.method == "rf":
+            results[part] = final.by_result_factor(test, rates, part, inside, rules, vehicle)
+        elif rules.final.method == "co2-ratio":
+            results[part] = final.by_co2_ratio(test, rates, inside, rules, vehicle)
+        else:
+            outcome = windows if rules.final.method == "windows" else power
+            weighted: PerKm = (outcome.weighted or {}).get(part, {})
+            results[part] = final.PartResult(weighted, lack=outcome.lack)
+    return results
+
+
+def _against_limits(
+    test: Prepared,
+    results: dict[str, final.PartResult],
+    figures: Figures,
+    rules: RuleSet,
+    vehicle: Vehicle,
+) -> tuple[dict[str, Amounts], list[Check]]:
+    method, measured = rules.final, test.emitted.rates.keys()
+    beyond_moderate = [
+        rule.id
+        for rule in rules.rule
+        if rule.moderate and is_outside(rule.moderate, figures.get(rule.id, Figure()))
+    ]
+    if beyond_moderate and method.extended_conformity_factors:
+        test.notes.append(f"The extended CF applies, because of {', '.join(beyond_moderate)}.")
+    limits = emission_limits(method, vehicle, extended=bool(beyond_moderate))
+    lacks = {part: result.lack for part, result in results.items()}
+    if measured:
+        test.notes.extend(
+            f"No final result for '{part}'. {lack}" for part, lack in lacks.items() if lack
+        )
+
+    def judged_with(ki: Ki) -> tuple[dict[str, Amounts], list[Check]]:
+        amounts = {part: final.final_amounts(each, method, ki) for part, each in results.items()}
+        return amounts, emission_checks(amounts, lacks, limits, measured, method)
+
+    ki = vehicle.ki if method.ki else Ki()
+    amounts, checks = judged_with(ki)
+    if ki != Ki() and regenerated(vehicle, test.recorded) and is_over_limit(checks, measured):
+        # RDE4 5.5.2; Japan 5-5-2-2
+        test.notes.append("Over the limit with a regeneration, so the result is without Ki.")
+        return judged_with(Ki())
+    return amounts, checks
+
+
+def _as_measured(test: Prepared, road: Road, vehicle: Vehicle) -> dict[str, Amounts]:
+    masks = {"total": road.parts >= 0}
+    masks |= {name: road.parts == index for index, name in enumerate(road.summary.parts)}
+    figures = {
+        name: per_km(test.emitted.rates, test.speed.kmh, mask) for name, mask in masks.items()
+    }
+    return {name: as_amounts(f) | fuel_consumption(f, vehicle) for name, f in figures.items()}
+
+
+def _cold_start(test: Prepared) -> ColdStart:
+    km = float(np.nansum(test.speed.kmh[test.cold])) / SECONDS_PER_HOUR
+    rates = test.emitted.rates
+    masses: Amounts = {gas: float(np.nansum(rate[test.cold])) for gas, rate in rates.items()}
+    return ColdStart(int(test.cold.sum()), km, masses)
+
+
+def _seconds(test: Prepared, road: Road, extended: Mask, power: PowerOutcome) -> Columns:
+    emitted, kmh = test.emitted, test.speed.kmh
+    derived = {
+        "speed_kmh": kmh,
+        "distance_km": np.cumsum(zero_filled(kmh)) / SECONDS_PER_HOUR,
+        "acceleration_ms2": acceleration_ms2(kmh),
+        "part": np.where(road.parts >= 0, road.parts, np.nan),
+        "altitude_m": road.ambient.get("altitude_m"),
+        "exhaust_flow_kg_s": emitted.flow_kg_s,
+        "wheel_power_kw": power.power_kw,
+        "cold_start": test.cold.astype(float),
+        "engine_off": emitted.engine_off.astype(float),
+        "extended": extended.astype(float),
+        "speed_filled": test.speed.filled.astype(float),
+    }
+    return (
+        test.aligned
+        | emitted.wet
+        | {RATES[gas]: rate for gas, rate in emitted.rates.items()}
+        | {name: values for name, values in derived.items() if values is not None}
+    )

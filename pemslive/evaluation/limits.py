@@ -1,0 +1,105 @@
+"""The vehicle's emission limits, and the final results against them."""
+
+from collections.abc import Collection
+from typing import NamedTuple, get_args
+
+from pemslive.evaluation.amounts import amount_key, amount_unit
+from pemslive.model.channels import GAS_LABELS
+from pemslive.model.result import Amounts, Check
+from pemslive.model.vehicle import Pollutant, Vehicle
+from pemslive.rules.judge import Figure, judge_one
+from pemslive.rules.methods import FinalMethod
+from pemslive.rules.rule import Rule
+
+PART_WORDS = {"total": "whole trip", "urban": "urban", "urban_rural": "urban and rural"}
+
+
+class Limit(NamedTuple):
+    """The most that a final result may be. Without a value, `note` says why."""
+
+    value: float | None
+    note: str = ""
+    applies: bool = True
+
+
+def emission_limits(
+    method: FinalMethod, vehicle: Vehicle, extended: bool = False
+) -> dict[str, Limit]:
+    """Return, by gas, the class's limit or a lower declared one, times the conformity factor."""
+    factors = method.conformity_factors | (method.extended_conformity_factors if extended else {})
+    limits = {}
+    gas: Pollutant
+    for gas in get_args(Pollutant):
+        declared: float | None = getattr(vehicle.limits, amount_key(gas), None)
+        if gas not in method.judged and declared is None:
+            continue
+        legal = _class_limit(gas, method, vehicle) if gas in method.judged else Limit(None)
+        if known := [value for value in (legal.value, declared) if value is not None]:
+            base, factor = min(known), factors.get(gas, 1.0)
+            note = f"{base:g} × CF {factor:g}." if gas in factors else ""
+            limits[gas] = Limit(base * factor, note)
+        else:
+            limits[gas] = legal
+    return limits
+
+
+def emission_checks(
+    final: dict[str, Amounts],
+    lacks: dict[str, str],
+    limits: dict[str, Limit],
+    measured: Collection[str],
+    method: FinalMethod,
+) -> list[Check]:
+    """Hold each part's results against the limits. `lacks` says why a part has no result."""
+    checks = []
+    for gas, limit in limits.items():
+        for part, amounts in final.items():
+            value = amounts.get(amount_key(gas))
+            if limit.value is None:
+                figure = Figure(note=limit.note, applies=limit.applies)
+            elif gas not in measured:
+                channel = "pn_per_m3" if gas == "pn" else f"{gas}_ppm"
+                figure = Figure(note=f"Needs {channel} with an exhaust flow.")
+            else:
+                lack = lacks[part] or "Needs driving in every speed class."
+                figure = Figure(value, note=lack if value is None else limit.note)
+            rule = Rule(
+                id=f"emission.{gas}.{part}",
+                title=f"{GAS_LABELS[gas]}, {PART_WORDS[part]}",
+                group="emissions",
+                max=limit.value,
+                unit=amount_unit(gas),
+                clause=method.clause if gas in method.judged else "Limit in the vehicle file",
+                binding=gas in method.judged or not method.judged,
+            )
+            checks.append(judge_one(rule, figure))
+    return checks
+
+
+def is_over_limit(checks: list[Check], measured: Collection[str]) -> bool | None:
+    """Tell whether a measured pollutant exceeds its limit, or None if that is not known."""
+    judged = [check for check in checks if check.binding and check.status != "not_applicable"]
+    statuses = {check.status for check in judged if check.id.split(".")[1] in measured}
+    if "fail" in statuses:
+        return True
+    return False if statuses == {"pass"} or not judged else None
+
+
+def _class_limit(gas: Pollutant, method: FinalMethod, vehicle: Vehicle) -> Limit:
+    own_key = f"limits.{amount_key(gas)}"
+    if method.limits and (vehicle.category is None or vehicle.ignition is None):
+        return Limit(None, f"Needs category and fuel, or {own_key}, in the vehicle file.")
+    for row in method.limits:
+        if vehicle.category not in row.categories or vehicle.ignition != row.ignition:
+            continue
+        if row.up_to_reference_kg and vehicle.reference_mass_kg is None:
+            return Limit(None, f"Needs reference_mass_kg, or {own_key}, in the vehicle file.")
+        if row.up_to_reference_kg and (vehicle.reference_mass_kg or 0) > row.up_to_reference_kg:
+            continue
+        if gas == "pn" and row.ignition == "spark" and not vehicle.direct_injection:
+            if vehicle.direct_injection is None:
+                return Limit(None, "Needs direct_injection in the vehicle file.")
+            return Limit(None, "Spark ignition has a PN limit only with direct injection.", False)
+        if gas in row.limit:
+            return Limit(row.limit[gas])
+    return Limit(None, f"Needs {own_key} in the vehicle file.")

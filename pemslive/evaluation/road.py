@@ -1,0 +1,84 @@
+"""Everything about how and where a test was driven, after its end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pemslive.evaluation import dynamics
+from pemslive.evaluation.ambient import ambient_figures
+from pemslive.evaluation.counting import count, part_indices
+from pemslive.evaluation.elevation import screened_altitude_m, summarise_elevation
+from pemslive.evaluation.final import engine_on_km, seconds_of
+from pemslive.evaluation.prepare import Prepared
+from pemslive.evaluation.series import Columns
+from pemslive.evaluation.speed import UNNAMED, distance_deviation
+from pemslive.evaluation.tally import Tally, data_figures, summarise_trip, trip_figures
+from pemslive.model.result import Dynamics, Elevation, TripSummary
+from pemslive.model.trip import Indices, Trip
+from pemslive.model.vehicle import Vehicle
+from pemslive.rules.judge import Figure, Figures
+from pemslive.rules.ruleset import RuleSet
+
+
+class Road(NamedTuple):
+    """The trip's summaries and figures. `ambient` has the altitude after screening."""
+
+    parts: Indices
+    ambient: Columns
+    summary: TripSummary
+    dynamics: dict[str, Dynamics]
+    elevation: Elevation
+    figures: Figures
+
+
+def assess_road(trip: Trip, test: Prepared, rules: RuleSet, vehicle: Vehicle) -> Road:
+    """Work out the figures of the groups `trip` and `data` that need no emissions."""
+    kmh = test.speed.kmh
+    parts = part_indices(kmh, test.recorded, rules.trip)
+    if rules.trip.by_road_type and "road_type" not in test.recorded:
+        test.notes.append("The trip has no road_type column, so its parts are classed by speed.")
+    tally = count(test, parts, trip.measurement, rules)
+    summary = summarise_trip(tally, rules)
+    figures = trip_figures(tally, summary, rules) | _data_figures(trip, test, tally, vehicle)
+    if not tally.has_moved:
+        _leave_first_move_open(figures, rules)
+
+    smooth = dynamics.needs_smoothing(kmh, rules.dynamics)
+    if smooth:
+        test.notes.append("The speed's resolution is coarse, so dynamics use it after T4253H.")
+    sums = dynamics.bin_sums(dynamics.smoothed_speed(kmh) if smooth else kmh, rules.dynamics)
+    bins, dynamics_figures = dynamics.summarise_dynamics(sums, rules)
+    if tally.max_speed is not None:
+        figures |= dynamics_figures
+
+    ambient, elevation = dict(test.recorded), Elevation()
+    gps_m = ambient.get("altitude_m", ambient.get("map_altitude_m"))
+    if gps_m is not None and not np.isnan(gps_m).all():
+        map_m, method = ambient.get("map_altitude_m"), rules.elevation
+        ambient["altitude_m"] = screened_altitude_m(gps_m, map_m, method.map_tolerance_m)
+        elevation, elevation_figures = summarise_elevation(
+            ambient["altitude_m"], kmh, method, "road_grade" in rules.by_id
+        )
+        figures |= elevation_figures
+    figures |= ambient_figures(ambient, rules)
+    slow = seconds_of(rules.final.parts[-1], parts)
+    figures["engine_on_distance"] = Figure(engine_on_km(test, slow))
+    return Road(parts, ambient, summary, bins, elevation, figures)
+
+
+def _data_figures(trip: Trip, test: Prepared, tally: Tally, vehicle: Vehicle) -> Figures:
+    by_gps = test.speed.source == "gps" or (test.speed.source == UNNAMED and tally.filled_s > 0)
+    return data_figures(tally, by_gps) | {
+        "sample_rate": Figure(trip.source_rate_hz),
+        "distance_deviation": distance_deviation(
+            test.speed, test.aligned, vehicle.declared.route_km
+        ),
+    }
+
+
+def _leave_first_move_open(figures: Figures, rules: RuleSet) -> None:
+    """A car that never moved has not moved in time, even if the time is not yet up."""
+    for rule_id in ("cold_start.first_move", "cold_start.first_idle"):
+        rule, waited_s = rules.by_id.get(rule_id), figures.get(rule_id, Figure()).value
+        if rule and waited_s is not None and not rule.breach(waited_s, *rule.limits()):
+            figures[rule_id] = Figure(note="Needs some distance driven.")

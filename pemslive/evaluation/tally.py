@@ -1,0 +1,171 @@
+"""The counts behind the trip rules. The live evaluator keeps the same ones second by second."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pemslive.model.result import PartSummary, TripSummary
+from pemslive.model.units import SECONDS_PER_HOUR
+from pemslive.rules.judge import Figure, Figures, not_applicable
+from pemslive.rules.ruleset import RuleSet
+
+# `trip.time_above_100_s` keeps this meaning when a speed limiter changes the rule.
+SUMMARY_SPEED_KMH = 100.0
+
+
+class Peak(NamedTuple):
+    """The highest value so far, and the second of the test at which it came or began."""
+
+    value: float = 0
+    time_s: int | None = None
+
+
+@dataclass(slots=True)
+class PartTally:
+    """The seconds of one part."""
+
+    seconds: int = 0
+    speed_sum_kmh: float = 0.0
+    stop_s: int = 0
+    # The sum of speed times time, which tells when the part's distance was driven.
+    moment: float = 0.0
+
+    @property
+    def km(self) -> float:
+        """The distance."""
+        return self.speed_sum_kmh / SECONDS_PER_HOUR
+
+
+@dataclass(slots=True)
+class ColdTally:
+    """The seconds of the cold-start period that have a speed."""
+
+    seconds: int = 0
+    speed_sum_kmh: float = 0.0
+    stop_s: int = 0
+    max_speed: Peak = field(default_factory=Peak)
+
+
+@dataclass(slots=True)
+class Tally:
+    """Counts from test start. Times are in seconds."""
+
+    parts: list[PartTally]
+    seconds: int = 0
+    max_speed: Peak | None = None
+    stop_count: int = 0
+    longest_stop: Peak = field(default_factory=Peak)
+    longest_crawl: Peak = field(default_factory=Peak)
+    above_100_s: int = 0
+    # These count from the `speed_kmh` of time_above_100, fast_share and overspeed_share.
+    sustained_s: int = 0
+    fast_s: int = 0
+    overspeed: PartTally = field(default_factory=PartTally)
+    cold: ColdTally = field(default_factory=ColdTally)
+    # Standing before the first move, and that with the engine turning.
+    before_move_s: int = 0
+    first_idle_s: int = 0
+    has_moved: bool = False
+    missing_s: int = 0
+    longest_gap: Peak = field(default_factory=Peak)
+    filled_s: int = 0
+    longest_fill: Peak = field(default_factory=Peak)
+
+    @property
+    def km(self) -> float:
+        """The whole distance."""
+        return sum(part.speed_sum_kmh for part in self.parts) / SECONDS_PER_HOUR
+
+
+def summarise_trip(tally: Tally, rules: RuleSet) -> TripSummary:
+    """Return the result's `trip`."""
+    km = tally.km
+    parts = {
+        speeds.name: PartSummary(
+            part.km,
+            100 * part.km / km if km > 0 else None,
+            part.seconds,
+            part.speed_sum_kmh / part.seconds if part.seconds else None,
+            part.stop_s,
+        )
+        for speeds, part in zip(rules.trip.parts, tally.parts, strict=True)
+    }
+    top_kmh = tally.max_speed.value if tally.max_speed else None
+    longest_stop_s = int(tally.longest_stop.value)
+    return TripSummary(tally.seconds, km, top_kmh, longest_stop_s, tally.above_100_s, parts)
+
+
+def trip_figures(tally: Tally, summary: TripSummary, rules: RuleSet) -> Figures:
+    """Return the figures on time, distance, stops and speed. Green NCAP 5; Japan 6; ACEA 6."""
+    figures = {"duration": Figure(tally.seconds / 60)}
+    if tally.max_speed is None:
+        return figures
+    for name, part in summary.parts.items():
+        figures[f"share.{name}"] = Figure(part.share_pct)
+        figures[f"distance.{name}"] = Figure(part.distance_km)
+    urban, motorway = tally.parts[0], tally.parts[-1]
+    speeds = [part.mean_speed_kmh for part in summary.parts.values()]
+    if rules.trip.stop_share_of == "urban":
+        stop_share = _percent(urban.stop_s, urban.seconds)
+    else:
+        stop_share = _percent(sum(part.stop_s for part in tally.parts), tally.seconds)
+    if rules.trip.overspeed_share_of == "time":
+        overspeed = _percent(tally.overspeed.seconds, motorway.seconds)
+    else:
+        overspeed = _percent(tally.overspeed.speed_sum_kmh, motorway.speed_sum_kmh)
+    top_speed = Figure(*tally.max_speed)
+    return figures | {
+        "order": Figure(_out_of_order(tally.parts)),
+        "urban_mean_speed": Figure(speeds[0]),
+        "motorway_mean_speed": Figure(speeds[-1]),
+        "stop_share": Figure(stop_share),
+        "stop_count": Figure(tally.stop_count),
+        "longest_stop": Figure(*tally.longest_stop),
+        "longest_crawl": Figure(*tally.longest_crawl),
+        "max_speed": top_speed,
+        "motorway_top_speed": top_speed,
+        "overspeed_share": Figure(overspeed or 0.0),
+        "time_above_100": Figure(tally.sustained_s),
+        "fast_share": Figure(_percent(tally.fast_s, motorway.seconds) or 0.0),
+        **_cold_start_figures(tally),
+    }
+
+
+def data_figures(tally: Tally, by_gps: bool) -> Figures:
+    """Return the figures on gaps. Green NCAP Appendix 1, 5.2 and Appendix 4, 7."""
+    figures = {
+        "completeness": Figure(_percent(tally.seconds - tally.missing_s, tally.seconds)),
+        "longest_gap": Figure(*tally.longest_gap),
+        "speed_fill.longest": Figure(*tally.longest_fill),
+        "speed_fill.total": Figure(tally.filled_s),
+    }
+    if not by_gps:
+        figures["speed_fill.longest"] = figures["speed_fill.total"] = _NOT_BY_GPS
+    return figures
+
+
+_NOT_BY_GPS = not_applicable("The speed is not known to come from GPS.")
+_WARM = not_applicable("The test has no cold-start period.")
+
+
+def _cold_start_figures(tally: Tally) -> Figures:
+    cold = tally.cold
+    mean_kmh = cold.speed_sum_kmh / cold.seconds if cold.seconds else None
+    return {
+        "cold_start.first_move": Figure(tally.before_move_s),
+        "cold_start.first_idle": Figure(tally.first_idle_s),
+        "cold_start.mean_speed": Figure(mean_kmh) if cold.seconds else _WARM,
+        "cold_start.max_speed": Figure(*cold.max_speed) if cold.seconds else _WARM,
+        "cold_start.stop_time": Figure(cold.stop_s) if cold.seconds else _WARM,
+    }
+
+
+def _out_of_order(parts: list[PartTally]) -> int | None:
+    """Count the parts whose distance was, on average, driven before that of a slower one."""
+    middles_s = [part.moment / part.speed_sum_kmh for part in parts if part.speed_sum_kmh > 0]
+    if not middles_s:
+        return None
+    return sum(middle < max(middles_s[: index + 1]) for index, middle in enumerate(middles_s))
+
+
+def _percent(part: float, whole: float) -> float | None:
+    return 100 * part / whole if whole > 0 else None

@@ -1,0 +1,30 @@
+"""Taking values from one second's sample."""
+
+from pemslive.model.channels import CHANNELS, SPEED_SOURCES, Sample
+from pemslive.model.trip import SpeedSource
+
+
+def plausible(sample: Sample, name: str) -> float | None:
+    """Return a channel's value, or None if it is missing or cannot be true."""
+    value = sample.get(name)
+    known = CHANNELS[name]
+    return value if value is not None and known.low <= value <= known.high else None
+
+
+def is_set(sample: Sample, mark: str) -> bool:
+    """Tell whether a mark is set."""
+    return sample.get(mark, 0.0) >= 0.5
+
+
+def speed_channels(wanted: SpeedSource | None) -> tuple[str, ...]:
+    """Return the channels that speed is taken from, in order of preference."""
+    names = ("speed_kmh", *SPEED_SOURCES.values())
+    return (SPEED_SOURCES[wanted], *names) if wanted else names
+
+
+def first_plausible(sample: Sample, names: tuple[str, ...]) -> tuple[str, float] | None:
+    """Return the first of some channels that has a value, with that value."""
+    for name in names:
+        if (value := plausible(sample, name)) is not None:
+            return name, value
+    return None
