@@ -7,6 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pemslive.evaluation.engine import rows_of_test
+from pemslive.evaluation.evaluate import rules_of
+from pemslive.evaluation.screening import screened
+from pemslive.evaluation.speed import chosen_speed
 from pemslive.files.limits import MAX_COLUMNS, MAX_SPAN_HOURS
 from pemslive.journal.contents import Contents, read_contents
 from pemslive.journal.records import Second
@@ -14,6 +18,7 @@ from pemslive.model.errors import InputError
 from pemslive.model.result import Check
 from pemslive.model.trip import Floats, Measurement, Trip
 from pemslive.model.units import SECONDS_PER_HOUR
+from pemslive.model.vehicle import Vehicle
 
 _MARKS = ("excluded", "analyser_error", "speed_filled")
 
@@ -63,7 +68,7 @@ def read_session(path: str | Path) -> Trip:
     contents = read_contents(session, table.add)
     columns = table.columns(session)
     recording = contents.recording
-    return Trip(
+    trip = Trip(
         columns,
         source=str(session),
         simulated=contents.simulated,
@@ -78,6 +83,25 @@ def read_session(path: str | Path) -> Trip:
         facts=contents.facts,
         record_hash=contents.hash,
     )
+    if contents.bounds or (recording and recording.rig and trip.get("engine_rpm") is None):
+        columns["in_test"] = _in_test(trip, contents.bounds)
+    return trip
+
+
+def _in_test(trip: Trip, bounds: dict[str, float]) -> Floats:
+    """Mark the test as the crew set it, and otherwise as the recorder detected it."""
+    time_s = trip.columns["time_s"]
+    columns = screened(trip.columns, [])
+    speed_kmh = chosen_speed(columns, trip.measurement.speed_source).kmh
+    rules, vehicle = rules_of(trip), trip.vehicle or Vehicle()
+    unknown_rpm = {"engine_rpm": np.full(len(time_s), np.nan)}
+    rows = rows_of_test(unknown_rpm | columns, speed_kmh, rules.engine, vehicle)
+    # Without engine speed, only the recording's end tells that the car has been parked.
+    detected_s = time_s[rows.start : rows.stop if "engine_rpm" in columns else None]
+    first_s, last_s = bounds.get("start", detected_s[0]), bounds.get("end", detected_s[-1])
+    if first_s > last_s:
+        first_s, last_s = bounds.get("start", time_s[0]), bounds.get("end", time_s[-1])
+    return ((time_s >= min(first_s, time_s[-1])) & (time_s <= last_s)).astype(np.float64)
 
 
 def _integrity(contents: Contents) -> tuple[Check, ...]:

@@ -111,7 +111,7 @@ class Contents:
 def read_contents(
     session: Path, on_second: Callable[[records.Second], object] | None = None
 ) -> Contents:
-    """Read a session, however its journal ends. `on_second` takes the seconds in `seconds`' place."""
+    """Read a session, however its journal ends. With `on_second`, the seconds go there instead."""
     reader = JournalReader(session)
     contents = Contents()
     for record in reader.records():

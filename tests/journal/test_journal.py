@@ -150,7 +150,7 @@ def test_a_disk_that_stays_full_leaves_the_rest_in_the_users_folder(tmp_path, mo
     for time_s in range(20):
         journal.write(records.Second(time_s, {"speed_kmh": 5.0}))
     seal = journal.seal("done")
-    with pytest.raises(InputError, match="No space left.*append that file"):
+    with pytest.raises(InputError, match=r"No space left.*append that file"):
         journal.close()
     (rest,) = (tmp_path / "home").glob("unwritten-*")
     journal.path.write_bytes(journal.path.read_bytes() + rest.read_bytes())

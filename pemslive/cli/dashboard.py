@@ -1,0 +1,108 @@
+"""pemslive dashboard"""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+import click
+
+from pemslive.cli.options import PATH
+from pemslive.cli.recording import has_terminal
+from pemslive.model.errors import InputError
+from pemslive.ui.options import dashboard_options
+
+
+@click.command("dashboard", short_help="Attach to a running recording.")
+@click.argument("session", type=PATH, required=False)
+@click.option("--end", is_flag=True, help="End and seal the recording without opening a screen.")
+@dashboard_options
+def command(session: Path | None, end: bool, theme: str | None, mute: bool) -> None:
+    """Open the dashboard of the recording in SESSION, or of the only one that is running."""
+    session = _running(session)
+    if end:
+        _end(session)
+    elif has_terminal():
+        watch(session, theme=theme, mute=mute)
+    else:
+        raise InputError("the dashboard needs a terminal. Run it in one, or give --end.")
+
+
+def watch(session: Path, *, theme: str | None, mute: bool, outlives: bool = True) -> None:
+    """Show the dashboard, and then say how things stand."""
+    from pemslive.cli.recording_results import tell_outcome
+    from pemslive.recorder.address import find
+    from pemslive.recorder.link import SocketLink
+    from pemslive.ui.dashboard import run_dashboard
+
+    reason, frame = run_dashboard(
+        SocketLink(session), theme=theme, mute=mute, recording_outlives=outlives
+    )
+    if frame and frame.phase == "ended":
+        tell_outcome(session, frame)
+    elif not outlives:
+        return
+    elif reason == "left" or find(session):
+        click.echo(f"The recording goes on. Attach again: pemslive dashboard {_quoted(session)}")
+    else:
+        raise InputError(f"{session}: its recorder has stopped. {_resume_advice(session)}")
+
+
+def _running(session: Path | None) -> Path:
+    from pemslive.recorder.address import find, running_sessions
+
+    if session is not None:
+        folder = session.parent if session.is_file() else session
+        if find(folder):
+            return folder
+        raise InputError(f"{session}: {_why_not(folder)}")
+    match running_sessions():
+        case [only]:
+            return only
+        case []:
+            raise InputError("no recording is running. Start one with pemslive record or demo.")
+        case several:
+            names = ", ".join(map(_quoted, several))
+            raise InputError(f"{len(several)} recordings are running. Name one of them: {names}")
+
+
+def _why_not(session: Path) -> str:
+    from pemslive.journal.contents import read_contents
+    from pemslive.journal.lock import is_being_written
+    from pemslive.journal.reader import is_session
+
+    if not is_session(session):
+        return "no session here. Give the folder that is being recorded into."
+    if is_being_written(session):
+        return "a check or another user is writing it. Only a recorder's own user can attach."
+    if read_contents(session, lambda second: None).interrupted:
+        return f"its recording was interrupted. {_resume_advice(session)}"
+    return f"it is not being recorded. See its result with: pemslive evaluate {_quoted(session)}"
+
+
+def _resume_advice(session: Path) -> str:
+    return f"Continue it with: pemslive record --resume --out {_quoted(session)}"
+
+
+def _end(session: Path) -> None:
+    import asyncio
+
+    from pemslive.cli.recording_results import tell_outcome
+    from pemslive.model.link import Command, Frame
+    from pemslive.recorder.link import SocketLink
+
+    async def last_frame() -> Frame:
+        link = SocketLink(session)
+        async for frame in link.frames():
+            if frame.phase != "ended":
+                await link.send(Command("end_recording"))
+        return frame
+
+    try:
+        tell_outcome(session, asyncio.run(last_frame()))
+    except ConnectionError:
+        raise InputError(f"{session}: {_why_not(session)}") from None
+
+
+def _quoted(path: Path) -> str:
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))

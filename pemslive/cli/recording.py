@@ -1,0 +1,128 @@
+"""What `demo`, `record` and `replay` share: their options, and the choice of how to run."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import click
+
+from pemslive.cli.monitor import route_option, speed_limit_option
+from pemslive.cli.options import rules_option, vehicle_option
+from pemslive.model.errors import InputError
+from pemslive.simulators.faults import fault_option
+from pemslive.ui.options import dashboard_options
+
+if TYPE_CHECKING:
+    from pemslive.recorder.extension import Extension
+
+DEMO_RIG = "demo"
+SLOWEST = 0.01
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A command line. The recorder's own process gets it whole, through a pipe."""
+
+    command: Literal["demo", "record", "replay"]
+    out: Path | None = None
+    rig: str | None = None
+    trip: Path | None = None
+    mapping: Path | None = None
+    rules: str | None = None
+    vehicle: Path | None = None
+    # Simulated seconds in each real one; infinite for `max`, None if not given.
+    speed: float | None = None
+    duration_s: float | None = None
+    resume: bool = False
+    faults: tuple[str, ...] = ()
+    route: Path | None = None
+    speed_limit_kmh: float | None = None
+    headless: bool = False
+    theme: str | None = None
+    mute: bool = False
+
+
+def build_extensions(options: Options) -> list["Extension"]:
+    """Return what takes part in the recording. This runs in the recorder's process."""
+    extensions: list[Extension] = []
+    return extensions
+
+
+def shared_options(function: Function) -> Function:
+    """Add the options of every command that records. Each is a field of `Options`."""
+    for option in reversed((
+        rules_option,
+        vehicle_option,
+        route_option,
+        speed_limit_option,
+        _duration_option,
+        speed_option,
+        fault_option,
+        headless_option,
+        dashboard_options,
+    )):  # fmt: skip
+        function = option(function)
+    return function
+
+
+def start(options: Options) -> None:
+    """Record in a process of its own behind the dashboard, or here if there is no screen."""
+    outlives = options.out is not None
+    if options.out is None:
+        from pemslive.cli.recording_results import scratch_session
+
+        options = replace(options, out=scratch_session(options.command))
+    if options.headless or not has_terminal():
+        from pemslive.cli.recording_foreground import record_in_foreground
+
+        record_in_foreground(options)
+    else:
+        from pemslive.cli.recording_process import record_behind_dashboard
+
+        record_behind_dashboard(options, outlives=outlives)
+
+
+def has_terminal() -> bool:
+    """Tell whether a dashboard could be seen and worked."""
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _speed(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    speed = math.inf if text.lower() == "max" else _number(text.lower().removesuffix("x"))
+    if not speed >= SLOWEST:
+        raise InputError(f"--speed {text!r}: give a number from {SLOWEST} up, such as 60, or max.")
+    return speed
+
+
+def _duration(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is not None and not 0 < _number(text) < math.inf:
+        raise InputError(f"--duration {text!r}: give a number of seconds above 0, such as 600.")
+    return None if text is None else _number(text)
+
+
+speed_option = click.option(
+    "--speed",
+    metavar="N|max",
+    callback=_speed,
+    help="Pace of simulated time: 60 is a minute a second.",
+)
+headless_option = click.option(
+    "--headless", is_flag=True, help="No dashboard: print a JSON status line each second."
+)
+_duration_option = click.option(
+    "--duration", "duration_s", metavar="S", callback=_duration, help="End after S seconds."
+)

@@ -1,0 +1,80 @@
+"""How a dashboard finds a running recorder, and proves that it belongs to the same user.
+
+The secret lies in the user's own folder and not in the session, which may be on a shared disk or
+on a memory stick that has no permissions.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from hashlib import sha256
+from pathlib import Path
+
+import msgspec
+
+from pemslive.journal.lock import is_locked, take_lock
+from pemslive.model.home import home
+
+
+class Address(msgspec.Struct, frozen=True):
+    """A recorder's port on the loopback interface, and the secret that it asks for."""
+
+    # As the file system spells it, which need not be UTF-8.
+    session: bytes
+    port: int
+    secret: str
+    pid: int
+
+
+def running_folder() -> Path:
+    """Return the folder, for its user's eyes only, with a file for each running recorder."""
+    folder = home() / "running"
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder
+
+
+@contextmanager
+def announced(session: Path, port: int, secret: str) -> Iterator[None]:
+    """Leave this process's address for its user's dashboards."""
+    path = _path(session)
+    lock = take_lock(path.with_suffix(".lock"), session)
+    try:
+        # mkstemp makes a file that only its owner can read.
+        descriptor, draft = tempfile.mkstemp(dir=path.parent)
+        with os.fdopen(descriptor, "wb") as file:
+            address = Address(os.fsencode(session.resolve()), port, secret, os.getpid())
+            file.write(msgspec.json.encode(address))
+        Path(draft).replace(path)
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
+        with suppress(OSError):
+            path.with_suffix(".lock").unlink()
+
+
+def find(session: Path) -> Address | None:
+    """Return the address of a session's recorder, if this user has one running."""
+    return _read(_path(session))
+
+
+def running_sessions() -> list[Path]:
+    """Return the sessions that this user is recording."""
+    addresses = filter(None, map(_read, running_folder().glob("*.json")))
+    return sorted(Path(os.fsdecode(address.session)) for address in addresses)
+
+
+def _path(session: Path) -> Path:
+    name = os.fsencode(os.path.normcase(session.resolve()))
+    return running_folder() / f"{sha256(name).hexdigest()[:16]}.json"
+
+
+def _read(path: Path) -> Address | None:
+    """A recorder that was killed leaves its file behind, but not its lock."""
+    with suppress(OSError, msgspec.DecodeError):
+        address = msgspec.json.decode(path.read_bytes(), type=Address)
+        if is_locked(path.with_suffix(".lock")):
+            return address
+    return None

@@ -1,0 +1,77 @@
+"""Where one device's bytes, readings and changes of state arrive."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from pemslive.drivers.base import Direction
+from pemslive.journal import records
+from pemslive.model.channels import Reading
+from pemslive.model.link import DeviceState
+
+if TYPE_CHECKING:
+    from pemslive.recorder.rigging import Rigging
+
+# More than a serial line or a CAN bus can carry. A flooding socket must not fill the disk.
+MAX_RAW_BYTES_PER_S = 400_000
+# What a chunk costs in the journal beside its bytes.
+_CHUNK_OVERHEAD_BYTES = 14
+_MAX_TEXT = 300
+
+_STATE_WORDS: dict[DeviceState, str] = {
+    "connecting": "is connecting",
+    "ok": "is answering",
+    "silent": "is silent",
+    "fault": "reports a fault",
+    "offline": "is offline",
+}
+
+
+class Intake:
+    """The `Sink` of one device."""
+
+    def __init__(self, name: str, rigging: "Rigging") -> None:
+        self.name = name
+        self.device_state: DeviceState = "connecting"
+        self.detail = ""
+        self.heard_s: float | None = None
+        self._rigging = rigging
+        self._raw: list[tuple[float, Direction, bytes]] = []
+        self._raw_bytes = 0
+
+    def raw(self, direction: Direction, data: bytes) -> None:
+        self._raw_bytes += len(data) + _CHUNK_OVERHEAD_BYTES
+        if self._raw_bytes <= MAX_RAW_BYTES_PER_S:
+            self._raw.append((self._rigging.clock_s(), direction, data))
+
+    def readings(self, readings: Sequence[Reading]) -> None:
+        if readings:
+            self.heard_s = clock_s = self._rigging.clock_s()
+            self._rigging.take(self.name, clock_s, readings)
+
+    def state(self, state: DeviceState, detail: str = "") -> None:
+        changed = state != self.device_state
+        self.device_state, self.detail = state, detail[:_MAX_TEXT]
+        if changed and state != "connecting":
+            text = f"{self.name} {_STATE_WORDS[state]}"
+            text = f"{text}: {self.detail}" if detail else f"{text}."
+            self._rigging.note_sparingly("device", text, (self.name, state), interval_s=10)
+
+    def fact(self, name: str, text: str) -> None:
+        # Every analyser has an identity.
+        name = f"identity.{self.name}" if name == "identity" else name
+        if self._rigging.contents.facts.get(name) != text[:_MAX_TEXT]:
+            self._rigging.write(records.Fact(name, text[:_MAX_TEXT]))
+
+    def store_raw(self, time_s: float, clock_s: float) -> None:
+        """Journal the bytes since the last call. At `time_s` the loop's clock reads `clock_s`."""
+        if self._raw:
+            chunks = [
+                records.pack(round((at_s - clock_s) * 1000), direction, data)
+                for at_s, direction, data in self._raw
+            ]
+            self._rigging.write(records.Raw(time_s, self.name, chunks))
+            self._raw.clear()
+        if self._raw_bytes > MAX_RAW_BYTES_PER_S:
+            text = f"{self.name} floods its port: only the start of each second's bytes is kept."
+            self._rigging.note_sparingly("device", text, (self.name, "flood"))
+        self._raw_bytes = 0

@@ -1,0 +1,309 @@
+"""The recorder: once a second, from the devices to the journal, the coach and the viewers."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from queue import Empty
+
+import msgspec
+from msgspec.structs import replace
+
+from pemslive.coach.rig_state import RigState
+from pemslive.drivers.clock import virtual_loop
+from pemslive.journal import records
+from pemslive.model.errors import InputError
+from pemslive.model.link import Command, Frame, Phase
+from pemslive.model.trip import Event
+from pemslive.model.vehicle import Vehicle
+from pemslive.recorder import playback
+from pemslive.recorder.after_test import AfterTest
+from pemslive.recorder.disk import DiskWatch
+from pemslive.recorder.extension import Extension
+from pemslive.recorder.extensions import Extensions
+from pemslive.recorder.hub import Hub
+from pemslive.recorder.logbook import Logbook
+from pemslive.recorder.past import frames_so_far, restore
+from pemslive.recorder.plan import Outcome, Plan
+from pemslive.recorder.progress import Progress
+from pemslive.recorder.resume import earlier_contents
+from pemslive.recorder.rigging import Rigging, stop
+from pemslive.recorder.simulated_car import SimulatedCar
+from pemslive.recorder.timekeeping import first_tick_s
+from pemslive.recorder.timeline import Timeline
+
+# How long the first second waits for every device to answer.
+WARM_UP_S = 3.0
+_LOOK_EVERY_S = 0.125
+# A tick that is later than this is a gap: the values at hand no longer belong to its second.
+LATEST_TICK_S = 2.0
+FAULT_CODES_TIMEOUT_S = 6.0
+MAX_MARKER_LENGTH = 500
+
+
+class Recorder(Rigging):
+    """Records one session. Only `hub` may be used from another thread."""
+
+    def __init__(self, plan: Plan, extensions: Sequence[Extension] = ()) -> None:
+        contents = earlier_contents(plan.session, resume=plan.resume)
+        super().__init__(plan.rig, plan.session, plan.rules, plan.vehicle)
+        self.plan = plan
+        self.contents = contents
+        self.hub = Hub()
+        self.frame: Frame | None = None
+        self.outcome = Outcome()
+        # Set if the disk would not take the journal's end.
+        self.unwritten: InputError | None = None
+        # The last second recorded.
+        self.time_s = -1.0
+        self._progress = Progress(plan)
+        if contents.seconds or contents.events:
+            restore(plan, self._progress, self.hub)
+        self._after_test = AfterTest()
+        self._extensions = Extensions(self, [self._after_test, *extensions])
+        self._logbook = Logbook()
+        self._disk = DiskWatch(plan.session / records.JOURNAL_NAME)
+        self._player: playback.Player | None = None
+        self._waiting: list[asyncio.Future[Frame]] = []
+        # Records that come before the setup can be written.
+        self._early: list[records.Record] | None = []
+        self._exclusions = 0
+        self._end_reason = ""
+
+    @property
+    def phase(self) -> Phase:
+        """Where the recording stands in relation to the test."""
+        return self._progress.phase
+
+    async def run(self) -> Frame:
+        """Record until something ends it, and return the last frame."""
+        try:
+            async with self._opened():
+                assert self._journal is not None
+                try:
+                    async with self._reading():
+                        await self._record()
+                finally:
+                    self._store_raw(self.time_s + 1)
+                self._journal.seal(self._end_reason)
+                try:
+                    self._journal.close()
+                except InputError as error:
+                    self.unwritten = error
+                    self.hub.add_event(Event(None, "error", str(error)))
+            return self._conclude()
+        finally:
+            self.hub.on_order = lambda: None
+            self.hub.close()
+
+    def end(self, reason: str) -> None:
+        """End the recording after the second that is running."""
+        self._end_reason = self._end_reason or reason
+        if self._player:
+            self._player.release()
+
+    async def next_second(self) -> Frame:
+        """Wait until the next second has been recorded."""
+        self._waiting.append(asyncio.get_running_loop().create_future())
+        return await self._waiting[-1]
+
+    @contextmanager
+    def excluded(self) -> Iterator[None]:
+        """Mark the seconds of an instrument check, in which the analysers see no exhaust."""
+        self._exclusions += 1
+        try:
+            yield
+        finally:
+            self._exclusions -= 1
+
+    def set_vehicle(self, vehicle: Vehicle) -> None:
+        """Put the crew's declarations on record."""
+        self.vehicle = vehicle
+        self.write(records.VehicleChange(msgspec.to_builtins(vehicle)))
+
+    def note(self, kind: str, text: str) -> None:
+        self.write(
+            records.Note(None if self._early is not None else max(self.time_s, 0), kind, text)
+        )
+
+    def write(self, record: records.Record) -> None:
+        if self._early is not None:
+            self._early.append(record)
+            return
+        super().write(record)
+        if event := records.event_of(record):
+            self.hub.add_event(event)
+        if not isinstance(record, records.Raw | records.Second | records.Note):
+            self._progress.follow(self.contents)
+            self._after_test.refresh()
+
+    def publish(self) -> None:
+        """Send the viewers the latest frame again, with the extensions' present states."""
+        if self.frame:
+            states = self._extensions.states()
+            self._show(replace(self.frame, extensions=states, result=self._after_test.result))
+
+    def obey(self, command: Command) -> None:
+        """Carry out an order. A refusal becomes an event."""
+        try:
+            self._obey(command)
+        except InputError as refusal:
+            self.hub.add_event(Event(self.time_s, "refused", str(refusal)))
+        if self._journal:
+            self._journal.flush()
+        self.publish()
+
+    def _obey(self, command: Command) -> None:
+        if command.action == "mark":
+            known = command.value is not None and 0 <= command.value <= self.time_s
+            time_s = command.value if known else max(self.time_s, 0)
+            self.write(records.Note(time_s, "marker", command.text[:MAX_MARKER_LENGTH] or "Marker"))
+        elif command.action in ("start_test", "end_test"):
+            self.write(self._progress.bound(command.action == "start_test", self.time_s))
+        elif command.action == "end_recording":
+            self.end(command.text[:MAX_MARKER_LENGTH] or "ended by the crew")
+        elif command.action not in playback.ACTIONS:
+            self._extensions.on_command(command)
+        elif self._player is None:
+            raise InputError("Only simulated time can be paused, paced or moved.")
+        elif not self._end_reason:
+            self._player.obey(command)
+
+    def _take_orders(self) -> None:
+        with contextlib.suppress(Empty):
+            while True:
+                self.obey(self.hub.orders.get_nowait())
+        if self._player:
+            self._player.hold(self.obey)
+
+    async def _record(self) -> None:
+        loop, paced = asyncio.get_running_loop(), virtual_loop()
+        timeline = Timeline(self, real_time=paced is None)
+        first_s = await self._begin(timeline)
+        if paced:
+            self._player = playback.Player(
+                self.hub, paced, lambda: frames_so_far(self.plan, self.hub, self.frame)
+            )
+        self.hub.on_order = lambda: loop.call_soon_threadsafe(self._take_orders)
+        last_s = first_s + (self.plan.duration_s or math.inf) - 1
+        time_s = first_s
+        car = self.plan.simulation and SimulatedCar(self, self._extensions, self._player)
+        with self.listen(self._extensions.on_readings):
+            tasks = self._extensions.start()
+            try:
+                while True:
+                    if car:
+                        car.steer(time_s)
+                    await asyncio.sleep(time_s - self.now_s())
+                    time_s = self._catch_up(time_s, timeline)
+                    if time_s >= last_s:
+                        self.end("its duration is over")
+                    elif car and car.is_done():
+                        self.end("the simulated trip is over")
+                    self._tick(time_s)
+                    if self._end_reason:
+                        break
+                    self._take_orders()
+                    time_s += 1
+            finally:
+                await stop(tasks)
+        await self.read_fault_codes()
+
+    async def _begin(self, timeline: Timeline) -> float:
+        """Let the devices answer, and then fix the first tick and write the setup."""
+        for _ in range(round(WARM_UP_S / _LOOK_EVERY_S)):
+            if all(device.age_s is not None for device in self.health()):
+                break
+            await asyncio.sleep(_LOOK_EVERY_S)
+        fix_s = None if self.plan.simulation else self._sampler.fix_time_s()
+        tick_s = first_tick_s(self.clock_s(), fix_s)
+        if self.plan.simulation:
+            # The car needs the whole second before the first tick.
+            await asyncio.sleep(tick_s - self.clock_s())
+            tick_s += 1
+        first_s = timeline.first_second(tick_s - self.clock_s())
+        self._origin_s, self.time_s = tick_s - first_s, first_s - 1
+        early, self._early = self._early or [], None
+        purpose = "resume" if self.contents.recording else "recording"
+        self.write(self.plan.described_in(self._setup(purpose)))
+        for record in (*early, *self.plan.preface):
+            self.write(record)
+        return first_s
+
+    def _catch_up(self, time_s: float, timeline: Timeline) -> float:
+        """Return the second that this tick stands for."""
+        unseen_s = timeline.unseen_s(time_s)
+        self._origin_s -= unseen_s
+        time_s += unseen_s
+        late_s = self.now_s() - time_s
+        if late_s < LATEST_TICK_S:
+            return time_s
+        timeline.mark_gap(time_s, int(late_s), "the recorder was held up")
+        return time_s + int(late_s)
+
+    def _tick(self, time_s: float) -> None:
+        assert self._journal is not None
+        self.time_s = time_s
+        values, refused = self._sampler.sample(self._origin_s + time_s)
+        if self._exclusions:
+            values["excluded"] = 1.0
+        self._store_raw(time_s)
+        self.write(records.Second(time_s, values, [each.channel for each in refused]))
+        for each in refused:
+            self.note_sparingly("implausible", each.text(), (each.device, each.channel))
+        self._journal.flush()
+        self._disk.look(time_s)
+        self._judge({"time_s": time_s, **values})
+
+    def _judge(self, sample: dict[str, float]) -> None:
+        assert self._journal is not None
+        devices, simulation, error = self.health(), self.plan.simulation, self._journal.error
+        pretended_bytes = simulation.free_disk_bytes if simulation else None
+        free_bytes = self._disk.free_bytes if pretended_bytes is None else pretended_bytes
+        problem = error.strerror or repr(error) if error else ""
+        rig_state = RigState(devices, free_bytes, self._disk.bytes_per_s, problem)
+        for note in self._progress.step(sample, rig_state, last=bool(self._end_reason)):
+            self.write(note)
+        if self.plan.on_road:
+            for kind, text in self._logbook.entries(self._progress.status):
+                self.note(kind, text)
+        self.hub.add_sample(sample)
+        frame = self._progress.frame(
+            sample, devices, self._extensions.states(), self._after_test.result
+        )
+        self._show(frame)
+        self._extensions.on_second(frame)
+        waiting, self._waiting = self._waiting, []
+        for future in waiting:
+            if not future.done():
+                future.set_result(frame)
+
+    def _show(self, frame: Frame) -> None:
+        self.frame = frame
+        if self._player:
+            self._player.show(frame)
+        else:
+            self.hub.publish(frame)
+
+    async def read_fault_codes(self) -> None:
+        """Let each driver read what belongs after a test."""
+        readers = [driver.finish() for driver in self.drivers.values()]
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(
+                asyncio.gather(*readers, return_exceptions=True), FAULT_CODES_TIMEOUT_S
+            )
+
+    def _conclude(self) -> Frame:
+        assert self.frame is not None
+        if self.plan.conclude:
+            self.outcome = self.plan.conclude(self.plan.session)
+        result, report, problem = self.outcome
+        if problem:
+            self.hub.add_event(Event(None, "error", problem))
+        self.frame = replace(
+            self.frame, phase="ended", result=result, report=report and str(report)
+        )
+        self.hub.publish(self.frame)
+        self._extensions.close(self.frame)
+        return self.frame
