@@ -14,7 +14,7 @@ from pemslive.files.text import quoted
 from pemslive.model.errors import InputError
 
 # Small enough for the processor's cache.
-_BLOCK_CHARACTERS = 128_000
+_BLOCK_CHARACTERS = 256_000
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\W*$",
@@ -90,7 +90,8 @@ class Body:
         if '"' in text or separator == " " or self._footer or not text.endswith("\n"):
             return None
         # Each line end becomes a cell, which shows whether the rows are in step.
-        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
+        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
+        cells.pop()
         if len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
             return None
         block = Block(range(line, line + rows), cells)

@@ -3,14 +3,15 @@
 from pathlib import Path
 
 from pemslive.drivers.captures import can_log_format, looks_like_nmea, read_can_log, read_nmea
+from pemslive.files.mapping import Mapping
 from pemslive.files.recording import Recording
 from pemslive.files.resample import Series
 
 
-def read_capture(path: Path, start: bytes) -> Recording | None:
+def read_capture(path: Path, start: bytes, mapping: Mapping) -> Recording | None:
     """Decode a capture with the drivers' own codecs. Return None if the file is none."""
     if can_log_format(path, start):
-        capture = read_can_log(path)
+        capture = read_can_log(path, Path(mapping.dbc) if mapping.dbc else None, mapping.signals)
     elif looks_like_nmea(start):
         capture = read_nmea(path)
     else:

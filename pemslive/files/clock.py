@@ -114,7 +114,7 @@ class TimeCells:
         elif steps_s.min() < -_TOLERANCE_S:
             row = int(steps_s.argmin()) + 1
             raise InputError(
-                f"{self.source}, line {self.lines[row]}: the time goes back by {-steps_s.min():g} s. "
+                f"{self.source}, line {self.lines[row]}: time goes back by {-steps_s.min():g} s. "
                 "Sort the rows by time, and keep one run in a file. If summer time ended, give "
                 "time_zone in a mapping file (--mapping)."
             )

@@ -13,7 +13,7 @@ from pemslive.files.recording import Recording
 from pemslive.files.resample import Series
 from pemslive.files.text import printable
 from pemslive.model.errors import InputError
-from pemslive.model.trip import Floats, Trip
+from pemslive.model.trip import Floats
 from pemslive.model.units import KMH_PER_MS
 
 EARTH_RADIUS_M = 6_371_000.0
@@ -27,7 +27,8 @@ def great_circle_m(latitudes_deg: Floats, longitudes_deg: Floats) -> Floats:
     north, east = np.radians(latitudes_deg), np.radians(longitudes_deg)
     haversine = np.sin(np.diff(north) / 2) ** 2
     haversine += np.cos(north[:-1]) * np.cos(north[1:]) * np.sin(np.diff(east) / 2) ** 2
-    return 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+    metres: Floats = 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+    return metres
 
 
 def read_gpx(path: Path, encoding: str) -> Recording:
@@ -101,14 +102,14 @@ def _speed_from_positions(times_s: Floats, north_deg: Floats, east_deg: Floats) 
         )
 
 
-def gpx_text(trip: Trip, name: str) -> str:
+def gpx_text(columns: dict[str, Floats], name: str, source: str) -> str:
     """Return the route as GPX 1.0, the version whose points have a speed."""
-    north, east = trip.get("latitude_deg"), trip.get("longitude_deg")
+    north, east = columns.get("latitude_deg"), columns.get("longitude_deg")
     if north is None or east is None:
-        raise InputError(f"{trip.source}: it has no positions, so no GPX. Use --format csv.")
-    others = [trip.columns.get(key, north * np.nan) for key in ("altitude_m", "utc_s", "speed_kmh")]
+        raise InputError(f"{source}: it has no positions, so no GPX. Use --format csv.")
+    others = [columns.get(key, north * np.nan) for key in ("altitude_m", "utc_s", "speed_kmh")]
     track = GPXTrack(printable(name))
-    track.source = _SIMULATED if trip.simulated else None
+    track.source = _SIMULATED if "simulated" in columns else None
     previous = -2
     for row in np.flatnonzero((np.abs(north) <= 90) & (np.abs(east) <= 180)).tolist():
         if row != previous + 1:

@@ -35,6 +35,7 @@ _NAMES = {
     "gps_satellites": "satellites, satellite, sats",
     "gps_hdop": "hdop",
     "road_type": "road type",
+    "gear": "actual gear",
     "ambient_temp_k": "ambient temp, ambient air temp, outside temp, outside air temp, t ambient",
     "ambient_pressure_kpa": "ambient pressure, ambient air pressure, barometric pressure, "
     "atmospheric pressure, baro, baro pressure, p ambient",
@@ -118,7 +119,7 @@ def read_label(name: str, source: str = "", unit: str = "") -> Label:
     name = unicodedata.normalize("NFKC", name)
     plain = "_".join(_words(name.lower()))
     if plain in ("time_s", "utc_s"):
-        return Label((TIME,), "s", PLAIN_RANK if plain == "time_s" else 0)
+        return Label((TIME,), "s", PLAIN_RANK if plain == "time_s" else 1)
     if plain in _PLAIN_NAMES:
         return Label((plain,), unit, PLAIN_RANK)
     words, bracketed = _split(name)

@@ -53,6 +53,9 @@ class Mapping(Settings, frozen=True):
     speed_source: SpeedSource | None = None
     flow_source: FlowSource | None = None
     cutter: Cutter | None = None
+    # For a CAN log: a DBC file, and for each channel its "Message.Signal".
+    dbc: str | None = None
+    signals: dict[str, str] = {}
     columns: dict[str, ColumnMapping] = {}
 
 
@@ -88,4 +91,4 @@ def load_mapping(name_or_path: str | Path) -> Mapping:
         except (KeyError, ValueError, OSError):
             cure = 'not known. Use one such as "UTC", "+01:00" or "Europe/Rome".'
             raise document.error(("time_zone",), cure) from None
-    return mapping
+    return msgspec.structs.replace(mapping, dbc=mapping.dbc and str(path.parent / mapping.dbc))

@@ -1,6 +1,7 @@
 """ASAM MDF, in and out, through asammdf."""
 
 import gc
+import io
 import logging
 import sys
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ from pemslive.files.resample import SPEEDS, Series
 from pemslive.files.text import printable
 from pemslive.model.channels import channel
 from pemslive.model.errors import InputError
-from pemslive.model.trip import Trip
+from pemslive.model.trip import Floats
 
 
 def read_mdf(path: Path, mapping: Mapping) -> Recording:
@@ -93,18 +94,20 @@ def _read(mdf: Any, path: Path, mapping: Mapping) -> Recording:
     return recording
 
 
-def write_mdf(trip: Trip, name: str, path: Path) -> None:
-    """Write MDF 4.10: one group, whose start time is the UTC of `time_s` 0, or else 1970."""
-    asammdf = require("asammdf", "mdf", path)
-    times_s, utc_s = trip.columns["time_s"], trip.get("utc_s")
+def mdf_bytes(columns: dict[str, Floats], name: str, out: Path) -> bytes:
+    """Return MDF 4.10: one group, whose start time is the UTC of `time_s` 0, or else 1970."""
+    asammdf = require("asammdf", "mdf", out)
+    times_s = columns["time_s"]
     signals = [
         asammdf.Signal(values, times_s, channel(key).unit, key)
-        for key, values in trip.columns.items()
+        for key, values in columns.items()
         if key not in ("time_s", "utc_s")
     ]
-    with asammdf.MDF(version="4.10") as mdf, path.open("wb") as file:
-        start_s = 0.0 if utc_s is None else float(np.nanmedian(utc_s - times_s))
+    start_s = float(np.nanmedian(columns["utc_s"] - times_s)) if "utc_s" in columns else 0.0
+    content = io.BytesIO()
+    with asammdf.MDF(version="4.10") as mdf:
         mdf.header.start_time = datetime.fromtimestamp(max(start_s, 0.0), UTC)
         mdf.header.comment = f"<HDcomment><TX>{escape(printable(name))}</TX></HDcomment>"
         mdf.append(signals, comment="pemslive", common_timebase=True)
-        mdf.save(file, compression=2)
+        mdf.save(content, compression=2)
+        return content.getvalue()

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import msgspec
 import numpy as np
@@ -55,12 +56,17 @@ def to_number(cell: str, decimal: str, unit: str = "") -> float | None:
     if not (match := _NUMBER[decimal].fullmatch(text)):
         return None
     before, digits, exponent, after, rest = match.groups()
-    if rest and not (unit_key(rest) and unit_key(rest) == unit_key(unit)):
+    if rest and not _same_unit(rest, unit):
         return None
     if before + after not in ("", "+", "-", "()"):
         return None
     value = float(digits.translate(_PLAIN_DIGITS[decimal]) + (exponent or ""))
     return value if before + after in ("", "+") else -value
+
+
+def _same_unit(one: str, other: str) -> bool:
+    one, other = (unit_key(unit).replace("vol", "").replace("deg", "") for unit in (one, other))
+    return bool(one) and one == other
 
 
 def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str]:
@@ -95,7 +101,6 @@ def to_numbers(
     for mark in missing:
         if (number := to_number(str(mark), ".")) is not None:
             values[values == number] = np.nan
-    values[np.isinf(values)] = np.nan
     return values
 
 
@@ -125,11 +130,10 @@ _ANGLE = re.compile(
 
 def to_degrees(cells: list[str], decimal: str, missing: Sequence[float | str] = ()) -> Floats:
     """Return angles given in degrees or as degrees, minutes and seconds, signed or with N S E W."""
-    if not any(":" in cell for cell in cells[:1]):
-        try:
-            return to_numbers(cells, decimal, "deg", missing)
-        except BadCell:
-            pass
+    with suppress(ValueError):
+        return (
+            _with_colons(cells) if ":" in max(cells) else to_numbers(cells, decimal, "deg", missing)
+        )
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         match = _ANGLE.fullmatch(text := cell.strip().lower().replace(",", "."))
@@ -141,3 +145,13 @@ def to_degrees(cells: list[str], decimal: str, missing: Sequence[float | str] = 
         elif text not in _MISSING:
             raise BadCell(row, "is no whole position")
     return values
+
+
+def _with_colons(cells: list[str]) -> Floats:
+    """Read a whole column of the exchange file's -48:30:05.5 in one go."""
+    parts = ":|:".join([cell or "nan:0:0" for cell in cells]).split(":")
+    if len(parts) != 4 * len(cells) - 1 or parts[3::4].count("|") != len(cells) - 1:
+        raise BadCell(0, "is not in degrees, minutes and seconds")
+    degrees, minutes, seconds = (np.array(parts[place::4], dtype=np.float64) for place in range(3))
+    angles: Floats = np.copysign(np.abs(degrees) + minutes / 60 + seconds / 3600, degrees)
+    return angles

@@ -128,7 +128,7 @@ def _read_format(path: Path, mapping: Mapping) -> Recording:
     except NoTable:
         from pemslive.files.captures import read_capture
 
-        if capture := read_capture(path, start):
+        if capture := read_capture(path, start, mapping):
             return capture
         raise
 

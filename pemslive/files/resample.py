@@ -16,6 +16,7 @@ SPEEDS = ("speed_kmh", *SPEED_SOURCES.values())
 DISCRETE = frozenset({
     "road_type", "gps_satellites", "mil_on", "regenerating", "gear", "brake_on",
     "in_test", "excluded", "analyser_error", "speed_filled", "interpolated",
+    "missing_as_recorded",
 })  # fmt: skip
 
 # A reading this near to a whole second is that second's, unchanged.
@@ -174,7 +175,8 @@ def _gather(groups: Indices, values: Floats, length: int, discrete: bool) -> Flo
     # Summing the differences from one member keeps a constant exact: 60.0 must stay urban.
     result[groups] = values
     offsets = np.bincount(groups, values - result[groups], length)
-    return result + offsets / np.maximum(counts, 1)
+    result += offsets / np.maximum(counts, 1)
+    return result
 
 
 def _notes(clock: _Clock, length: int, invented: int) -> list[str]:

@@ -11,7 +11,7 @@ from pemslive.files.body import Block, Body, read_line
 from pemslive.files.clock import Clock, TimeCells, time_columns
 from pemslive.files.columns import Column, measurement, recognise, settle, usage_notes
 from pemslive.files.header import Header, find_header, is_exchange_file, split_line
-from pemslive.files.limits import MAX_PREAMBLE_LINES
+from pemslive.files.limits import MAX_LINE_CHARACTERS, MAX_PREAMBLE_LINES
 from pemslive.files.mapping import Mapping
 from pemslive.files.numbers import BadCell, decimal_mark, to_degrees, to_numbers
 from pemslive.files.recording import UTC_OFFSET, Recording, recording_of
@@ -23,6 +23,8 @@ from pemslive.model.trip import Floats, Indices
 
 _POSITIONS = ("latitude_deg", "longitude_deg")
 _MOST_HEAD_CHARACTERS = 2_000_000
+_OPEN_LABEL = re.compile(r'(?!\d)(.*[,;\t|])?"')
+_SAMPLE = re.compile(r'\d[^"]*$')
 _DIGIT = re.compile(r"\d")
 
 
@@ -65,8 +67,13 @@ def read_table(file: TextIO, source: str, mapping: Mapping) -> Recording:
     if is_exchange_file(lines[: header.line]):
         from pemslive.files.exchange.read_header import apply_header
 
-        above = [split_line(line, header.separator) for line in lines[: header.line]]
+        padding = header.separator + "\n"
+        above = [
+            split_line(line.rstrip(padding), header.separator) for line in lines[: header.line]
+        ]
         apply_header(recording, above, decimal)
+    elif "".join(lines[: header.line]).strip():
+        recording.notes.append(f"The text above the header in line {header.line + 1} is not used.")
     return recording
 
 
@@ -76,9 +83,21 @@ def _first_lines(file: TextIO, source: str) -> list[str]:
     while len(lines) < MAX_PREAMBLE_LINES + 5 and characters < _MOST_HEAD_CHARACTERS:
         if not (line := read_line(file, source, len(lines) + 1)):
             break
-        lines.append(line)
+        lines += _unwrapped(line, file, source, len(lines) + 1) if '"' in line else [line]
         characters += len(line)
     return lines
+
+
+def _unwrapped(line: str, file: TextIO, source: str, number: int) -> list[str]:
+    """Join a spreadsheet's label that runs over several lines. Empty lines keep the count right."""
+    empty: list[str] = []
+    while line.count('"') % 2 and _OPEN_LABEL.match(line) and len(line) < MAX_LINE_CHARACTERS:
+        following = read_line(file, source, number + len(empty) + 1)
+        if not following or _SAMPLE.match(following):
+            return [*empty, line, following]
+        line = f"{line.rstrip()} {following}"
+        empty.append("\n")
+    return [*empty, line]
 
 
 class _Cells:
@@ -90,6 +109,8 @@ class _Cells:
         self._columns = columns
         self._mapping = mapping
         self._values: dict[int, list[Floats]] = {index: [] for index in range(len(columns))}
+        # How many rows each column has been empty for since the start.
+        self._empty_rows: dict[int, int] = {}
         self.decimal: str | None = mapping.decimal
         self.times: dict[int, list[str]] = {column.index: [] for column in clocks}
         self.lines: list[Indices] = []
@@ -107,13 +128,17 @@ class _Cells:
             np.arange(lines[0], lines[-1] + 1) if isinstance(lines, range) else np.array(lines)
         )
         cells = [block.column(index) for index in range(len(header.names))]
-        self.in_use.update(index for index, column in enumerate(cells) if any(column))
+        nothing = [""] * len(lines)
+        self.in_use.update(index for index, column in enumerate(cells) if column != nothing)
         for index, times in self.times.items():
             times += cells[index]
         if self.decimal is None:
             self._find_decimal(cells, header, source)
         for number, column in enumerate(self._columns):
             own = cells[column.index]
+            if column.index not in self.in_use:
+                self._empty_rows[number] = self._empty_rows.get(number, 0) + len(own)
+                continue
             if column.index not in self._with_digits and _DIGIT.search("".join(own)):
                 self._with_digits.add(column.index)
             if number not in self._values or column.problem:
@@ -133,15 +158,15 @@ class _Cells:
                 if column.index in self._with_digits:
                     filled.append(column)
             elif column.index in self.in_use:
-                column.values = column.converted(np.concatenate(parts))
+                empty = np.full(self._empty_rows.get(number, 0), np.nan)
+                column.values = column.converted(np.concatenate([empty, *parts]))
+                column.values[np.isinf(column.values)] = np.nan
                 if not np.isnan(column.values).all():
                     filled.append(column)
             parts.clear()
         return filled
 
     def _numbers(self, column: Column, cells: list[str]) -> Floats:
-        if column.index not in self.in_use:
-            return np.broadcast_to(np.nan, len(cells))
         decimal, missing = self.decimal or ".", self._mapping.missing
         if column.channel in _POSITIONS:
             return to_degrees(cells, decimal, missing)

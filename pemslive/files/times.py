@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -62,6 +61,7 @@ def read_times(cells: list[str], title: str, unit: str, decimal: str, mapping: M
 
 
 def _from_numbers(values: Floats, unit: str) -> Times:
+    values[np.isinf(values)] = np.nan
     known = values[~np.isnan(values)]
     first = float(known[0]) if len(known) else 0.0
     steps = np.abs(np.diff(known[:1000]))
@@ -89,14 +89,19 @@ def _from_numbers(values: Floats, unit: str) -> Times:
 
 
 def _from_iso(cells: list[str]) -> Times | None:
-    with suppress(ValueError, OverflowError):
-        moments = list(map(datetime.fromisoformat, cells))
-        if not re.match(r".{11}\d\d:\d\d(?!:)", cells[0]):
-            if all(moment.tzinfo for moment in moments):
-                return Times(np.array(list(map(datetime.timestamp, moments))), "utc")
-            if not any(moment.tzinfo for moment in moments):
-                return Times(np.array([(one - _EPOCH).total_seconds() for one in moments]), "local")
-    return None
+    filled = list(filter(None, cells))
+    try:
+        moments = list(map(datetime.fromisoformat, filled))
+    except ValueError:
+        return None
+    zoned = {moment.tzinfo is not None for moment in moments}
+    # Without its seconds a time is ambiguous, which the slower way explains.
+    if len(zoned) != 1 or re.match(r".{11}\d\d:\d\d(?!:)", filled[0]):
+        return None
+    epoch = _EPOCH.replace(tzinfo=UTC if True in zoned else None)
+    seconds = np.full(len(cells), np.nan)
+    seconds[np.array(list(map(bool, cells)))] = [(one - epoch).total_seconds() for one in moments]
+    return Times(seconds, "utc" if True in zoned else "local")
 
 
 def _from_clocks(cells: list[str], hint: str, mapping: Mapping) -> Times:
@@ -190,6 +195,8 @@ def _days(rows_by_date: dict[str, list[int]], given: DateOrder | None) -> dict[s
 def _date(text: str, order: str) -> date:
     numbers = re.findall(r"\d+", text)
     months = [n for n, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![a-z]){name}", text)]
+    if re.fullmatch(r"\d{5}", text):
+        return _EPOCH.date() + timedelta(days=int(text) - _SERIAL_EPOCH_DAYS)
     if len(numbers) == 1 and len(text) == 8:
         numbers = [text[:4], text[4:6], text[6:]]
     if months:

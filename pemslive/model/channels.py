@@ -118,6 +118,8 @@ CHANNELS: dict[str, Channel] = {
     "excluded": _flag("Instrument check running"),
     "analyser_error": _flag("Analyser fault"),
     "speed_filled": _flag("Speed taken from another source"),
+    # Exports set it, to 0 or 1, only where time correction has moved a gap.
+    "missing_as_recorded": _flag("A reading was missing before time correction"),
     "interpolated": _flag("Interpolated from slower data"),
 }
 

@@ -2,20 +2,20 @@
 
 import re
 import unicodedata
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
+from pemslive.model.result import Check
+from pemslive.model.trip import Calibration, FlowSource, SpeedSource
 from pemslive.model.vehicle import Vehicle
 
 # Lines that pemslive adds, for what the regulation's lines cannot hold.
-OWN_VERSION = "pemslive header version"
 OWN_RULES = "pemslive rule set"
 OWN_VEHICLE = "pemslive vehicle"
-OWN_MEASUREMENT = "pemslive measurement"
-OWN_CHECKS = "pemslive instrument checks"
+OWN_RIG = "pemslive instruments"
 OWN_SOURCE = "pemslive source record"
-HEADER_VERSION = 1
+STORED_FORMAT: Literal[1] = 1
 
 CALIBRATION_LABELS = {
     "span_gas_ppm": "Span reference value",
@@ -68,6 +68,24 @@ ROAD_LOAD_TERMS = tuple(f"{ROAD_LOAD} f{power}" for power in range(3))
 CYCLE = "Type-approval test cycle"
 
 
+class Stored(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What the line `OWN_RIG` holds."""
+
+    format: Literal[1]
+    speed_source: SpeedSource | None = None
+    flow_source: FlowSource | None = None
+    # Channels that were not measured, but filled in for the sake of other programs.
+    copied: tuple[str, ...] = ()
+    # As they were written, which shows whether their lines have been edited since.
+    calibrations: dict[str, Calibration] = {}
+    checks: tuple[Check, ...] = ()
+
+
+def distinct_label(label: str, unit: str) -> str:
+    """Tell apart the two lines of a validation result, which differ only in their unit."""
+    return f"{label}, per cent" if "validation" in label and unit.startswith("[%") else label
+
+
 def label_key(label: str) -> str:
     """Reduce a label to what all layouts spell alike: no footnote, remark or punctuation."""
     label = unicodedata.normalize("NFKC", label).lower()
@@ -102,7 +120,7 @@ def vehicle_of(keys: dict[str, Any]) -> Vehicle:
 
 def vehicle_lines(vehicle: Vehicle) -> dict[str, str | float]:
     """Return the header's values for a vehicle, by label."""
-    keys = {"powertrain": vehicle.powertrain, **flat(vehicle)}
+    keys = {"powertrain": "ice", "declared.hot_start": False, **flat(vehicle)}
     if vehicle.fuel:
         keys["fuel"] = vehicle.fuel.partition("-")[0]
     labels = VEHICLE_TEXTS | VEHICLE_NUMBERS

@@ -5,6 +5,7 @@ Lines are found by their labels, since each layout numbers them in its own way.
 
 import math
 import re
+from itertools import takewhile
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -17,7 +18,6 @@ from pemslive.files.recording import Recording
 from pemslive.files.text import quoted
 from pemslive.files.units import conversion
 from pemslive.model.channels import GASES
-from pemslive.model.result import Check
 from pemslive.model.trip import Calibration, Measurement
 from pemslive.model.vehicle import Vehicle
 
@@ -35,9 +35,11 @@ def apply_header(recording: Recording, rows: list[list[str]], decimal: str) -> N
     """Add what the rows above the samples say. A value that cannot be used becomes a note."""
     lines = {}
     for number, row in enumerate(rows, 1):
-        value = from_text(", ".join(filter(None, row[2:])))
+        # A comma in a value that has no quotes spreads it over several cells.
+        value = from_text(", ".join(takewhile(bool, row[2:])))
         if value.strip("-–") and row[0]:
-            lines[label_key(row[0])] = _Line(number, row[0], row[1], value)
+            label = fields.distinct_label(row[0], row[1])
+            lines[label_key(label)] = _Line(number, label, row[1], value)
     header = _Header(lines, decimal)
     recording.facts = {
         from_text(line.label): line.value
@@ -45,11 +47,40 @@ def apply_header(recording: Recording, rows: list[list[str]], decimal: str) -> N
         if not line.label.startswith("pemslive")
     }
     recording.vehicle = header.vehicle()
-    recording.calibrations = header.calibrations()
-    recording.instrument_checks = header.stored(fields.OWN_CHECKS, tuple[Check, ...]) or ()
-    recording.measurement = header.measurement(recording)
+    stored = header.stored(fields.OWN_RIG, fields.Stored) or fields.Stored(fields.STORED_FORMAT)
+    _apply_calibrations(recording, header.calibrations(), stored)
+    recording.measurement = header.measurement(recording, stored)
+    if "speed_kmh" in recording.series:
+        for name in stored.copied:
+            recording.series.pop(name, None)
     recording.rules = header.rules()
     recording.notes += header.notes
+
+
+def _apply_calibrations(
+    recording: Recording, stated: dict[str, Calibration], stored: fields.Stored
+) -> None:
+    """Keep the stored outcome of each check, but judge afresh a gas whose lines were edited."""
+    edited = {gas for gas, one in stated.items() if not _agree(one, stored.calibrations.get(gas))}
+    recording.calibrations = stored.calibrations | {
+        gas: stated[gas] for gas in stated if gas in edited
+    }
+    recording.instrument_checks = tuple(
+        check
+        for check in stored.checks
+        if not (
+            check.id.startswith(("drift.", "span_coverage."))
+            and check.id.rpartition(".")[2] in edited
+        )
+    )
+
+
+def _agree(stated: Calibration, stored: Calibration | None) -> bool:
+    if stored is None:
+        return False
+    pairs = zip(msgspec.structs.astuple(stated), msgspec.structs.astuple(stored), strict=True)
+    # A spreadsheet saves only ten digits.
+    return all(a == b if None in (a, b) else math.isclose(a, b, rel_tol=1e-8) for a, b in pairs)
 
 
 class _Header:
@@ -95,9 +126,8 @@ class _Header:
                 calibrations[gas] = Calibration(**values)
         return calibrations
 
-    def measurement(self, recording: Recording) -> Measurement:
+    def measurement(self, recording: Recording, stored: fields.Stored) -> Measurement:
         """Take the sources of speed and flow from the header, unless a mapping names them."""
-        stored = self.stored(fields.OWN_MEASUREMENT, Measurement) or Measurement()
         flow_source = stored.flow_source
         named = self._line("Source of exhaust mass flow rate")
         if named and named.value.lower() == "ecu" and "ecu_exhaust_flow_kg_s" in recording.series:
@@ -107,7 +137,6 @@ class _Header:
             mapped,
             speed_source=mapped.speed_source or stored.speed_source,
             flow_source=mapped.flow_source or flow_source,
-            cutter=mapped.cutter or stored.cutter,
         )
 
     def rules(self) -> dict[str, object] | None:

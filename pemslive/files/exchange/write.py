@@ -1,0 +1,160 @@
+"""Writing the data exchange file and the reporting files, as the rule set lays them out."""
+
+import math
+import re
+from collections.abc import Iterable
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from pemslive.evaluation.evaluate import Evaluation
+from pemslive.evaluation.series import Columns, is_marked
+from pemslive.files.cells import as_text, csv_text, number_cells
+from pemslive.files.corrected import corrected_columns, rows_in_test
+from pemslive.files.exchange import write_header
+from pemslive.files.exchange.fields import distinct_label, label_key
+from pemslive.files.exchange.figures import (
+    Figures,
+    Value,
+    figures_of,
+    power_class_table,
+    window_table,
+)
+from pemslive.files.exchange.layout import Body, Layout, load_layout
+from pemslive.files.labels import GAS_STATE
+from pemslive.model.channels import SPEED_SOURCES, channel
+from pemslive.model.trip import Floats
+
+Row = list[str]
+
+# Lines 196 and 197 stay empty.
+_LAST_HEADER_LINE = 195
+_MICROSECONDS_PER_DEGREE = 3_600_000_000
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?([eE][-+]?\d+)?")
+_CALCULATED_FLOW = "calculated_exhaust_flow_kg_s"
+
+
+def exchange_files(evaluation: Evaluation, header_file: Path | None = None) -> dict[str, str]:
+    """Return each file's text by its name."""
+    layouts = [load_layout(name) for name in evaluation.rules.exchange.layouts]
+    given: dict[str, Value] = {}
+    if header_file:
+        rows = (row for layout in layouts for block in layout.block for row in block.rows)
+        labels = [distinct_label(*row) for row in rows if len(row) == 2] + ["Time zone"]
+        given = write_header.read_header_file(header_file, labels)
+    header = write_header.header_values(evaluation, given)
+    figures = figures_of(evaluation)
+    samples, copied = _samples(evaluation)
+    tables = {
+        "samples": samples,
+        "windows": window_table(evaluation),
+        "power_classes": power_class_table(evaluation),
+    }
+    files = {}
+    for layout in layouts:
+        lines = _header_lines(layout, header, figures)
+        if layout.additions_line:
+            additions = _additions(evaluation, layout, header, copied)
+            lines |= dict(enumerate(additions, layout.additions_line))
+        body: list[Row] = []
+        if layout.body:
+            body = _body(
+                layout.body, tables[layout.body.table], figures, bool(layout.additions_line)
+            )
+        last = layout.body.line - 1 if layout.body else max(lines)
+        width = len(body[0]) if layout.additions_line else 3
+        above = [(lines.get(line, []) + [""] * width)[:width] for line in range(1, last + 1)]
+        files[layout.file] = csv_text([*above, *body], layout.line_end)
+    return files
+
+
+def _samples(evaluation: Evaluation) -> tuple[Columns, list[str]]:
+    """Return the body's columns, and the channels that are filled only for other programs."""
+    columns, copied = corrected_columns(evaluation), []
+    if not columns.keys() & SPEED_SOURCES.values():
+        columns["sensor_speed_kmh"] = columns["speed_kmh"]
+        copied.append("sensor_speed_kmh")
+    if evaluation.result.flow_source not in ("meter", "ecu", None):
+        columns[_CALCULATED_FLOW] = np.full(len(evaluation.trip), np.nan)
+        columns[_CALCULATED_FLOW][rows_in_test(evaluation)] = evaluation.seconds[
+            "exhaust_flow_kg_s"
+        ]
+        copied += ["exhaust_flow_kg_s"] * ("exhaust_flow_kg_s" not in columns)
+    if any(name.endswith(("_ppm", "_g_s")) for name in columns):
+        active = np.where(is_marked(columns, "excluded"), 0.0, 1.0)
+        columns[GAS_STATE] = np.where(is_marked(columns, "analyser_error"), 2.0, active)
+    return columns, copied
+
+
+def _header_lines(layout: Layout, header: dict[str, Value], figures: Figures) -> dict[int, Row]:
+    lines = {}
+    for block in layout.block:
+        for line, (label, unit, *key) in enumerate(block.rows, block.line):
+            value = (
+                figures.get(key[0]) if key else header.get(label_key(distinct_label(label, unit)))
+            )
+            lines[line] = [label, unit, _cell(value, unit)]
+    return lines
+
+
+def _additions(
+    evaluation: Evaluation, layout: Layout, header: dict[str, Value], copied: list[str]
+) -> list[Row]:
+    laid_out = {label_key(row[0]) for block in layout.block for row in block.rows}
+    lines = [("Time zone", "[name]", header.get("timezone"))]
+    lines += write_header.own_lines(evaluation, copied)
+    lines += [
+        one
+        for one in write_header.calibration_lines(evaluation)
+        if label_key(one[0]) not in laid_out
+    ]
+    room = _LAST_HEADER_LINE + 1 - (layout.additions_line or 0)
+    return [[as_text(label), unit, _cell(value, unit)] for label, unit, value in lines[:room]]
+
+
+def _body(body: Body, table: Columns, figures: Figures, with_additions: bool) -> list[Row]:
+    columns = list(body.columns)
+    if with_additions:
+        taken = {key for *_, key in columns} | {_CALCULATED_FLOW}
+        columns += [
+            (as_text(name), "pemslive", f"[{channel(name).unit or '-'}]", name)
+            for name in table
+            if name not in taken
+        ]
+    code = _cell(figures["speed_code"], "")
+    labels = [[label for label, *_ in columns]]
+    if body.sources:
+        labels.append([source.replace("{speed_code}", code) for _, source, *_ in columns])
+    labels.append([unit for _, _, unit, _ in columns])
+    cells = [_cells(table[key], unit) if key in table else () for *_, unit, key in columns]
+    return labels + [list(row) for row in zip_longest(*cells, fillvalue="")]
+
+
+def _cells(values: Floats, unit: str) -> Iterable[str]:
+    return (
+        map(_degrees_minutes_seconds, values.tolist())
+        if unit == "[deg:min:s]"
+        else number_cells(values)
+    )
+
+
+def _degrees_minutes_seconds(degrees: float) -> str:
+    if math.isnan(degrees):
+        return ""
+    minutes, microseconds = divmod(round(abs(degrees) * _MICROSECONDS_PER_DEGREE), 60_000_000)
+    return f"{'-' * (degrees < 0)}{minutes // 60}:{minutes % 60:02}:{microseconds / 1e6:09.6f}"
+
+
+def _cell(value: Value, unit: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value if _NEGATIVE_NUMBER.fullmatch(value) else as_text(value)
+    if isinstance(value, bool):
+        return str(int(value)) if unit.startswith("[1=") else "yes" if value else "no"
+    if unit in ("[h:min:s]", "[min:s]"):
+        minutes, seconds = divmod(round(value), 60)
+        hours = f"{minutes // 60:02}:{minutes % 60:02}" if unit == "[h:min:s]" else f"{minutes:02}"
+        return f"{hours}:{seconds:02}"
+    return number_cells(np.array([value], dtype=np.float64))[0]

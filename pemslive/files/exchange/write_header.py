@@ -1,0 +1,161 @@
+"""The values of the data exchange file's header, from the trip, its session and its evaluation."""
+
+import json
+import math
+from collections.abc import Collection, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import cast
+
+import msgspec
+import numpy as np
+
+from pemslive.evaluation.evaluate import Evaluation
+from pemslive.files.exchange import fields
+from pemslive.files.exchange.fields import label_key
+from pemslive.files.exchange.figures import Value
+from pemslive.files.exchange.session_lines import session_lines
+from pemslive.model.channels import GAS_LABELS, GASES
+from pemslive.model.errors import suggestion
+from pemslive.model.result import Check
+from pemslive.model.settings import read_document
+from pemslive.model.trip import FlowSource
+from pemslive.model.units import PPM_PER_PERCENT
+
+Lines = Iterator[tuple[str, Value]]
+
+_YEAR_3000_S = 32_503_680_000
+_FLOW_SOURCES = {"meter": "EFM", "ecu": "ECU", None: None}
+
+
+def header_values(evaluation: Evaluation, given: dict[str, Value]) -> dict[str, Value]:
+    """Return the values by `label_key`. `given` is what the crew adds, by label."""
+    trip, owned = evaluation.trip, _owned_keys()
+    lines = [
+        ("TEST ID", Path(trip.source).stem),
+        *session_lines(Path(trip.source)),
+        *_times(evaluation),
+        *((label, text) for label, text in trip.facts.items() if label_key(label) not in owned),
+        *_corrections(evaluation),
+        *_checks(evaluation.result.checks),
+        *given.items(),
+        ("Vehicle ID", trip.facts.get("vin")),
+        *fields.vehicle_lines(evaluation.vehicle).items(),
+        *_vehicle_remarks(evaluation),
+        *((label, value) for label, _, value in calibration_lines(evaluation)),
+    ]
+    return {label_key(label): value for label, value in lines if value is not None}
+
+
+def calibration_lines(evaluation: Evaluation) -> Iterator[tuple[str, str, float]]:
+    """Give each calibration figure's label, unit and value."""
+    for gas, calibration in evaluation.trip.calibrations.items():
+        unit, ppm = ("[%]", PPM_PER_PERCENT) if gas in ("co2", "o2") else ("[ppm]", 1)
+        for name, value in msgspec.to_builtins(calibration).items():
+            label = f"{fields.CALIBRATION_LABELS[name]} {GAS_LABELS.get(gas, gas)}"
+            yield label, unit, value / ppm
+
+
+def own_lines(evaluation: Evaluation, copied: Collection[str]) -> list[tuple[str, str, Value]]:
+    """Return the lines that let pemslive evaluate the file just as it did the trip."""
+    trip, result = evaluation.trip, evaluation.result
+    # The span must cover the readings as they were taken, and the file has them wet.
+    dry = {f"span_coverage.{name.removesuffix('_ppm')}" for name in trip.measurement.dry}
+    stored = fields.Stored(
+        format=fields.STORED_FORMAT,
+        speed_source=trip.measurement.speed_source,
+        flow_source=cast("FlowSource | None", result.flow_source),
+        copied=tuple(copied),
+        calibrations=trip.calibrations,
+        checks=(*(one for one in result.checks if one.id in dry), *trip.instrument_checks),
+    )
+    return [
+        ("Simulated data", "[yes/no]", trip.simulated),
+        (fields.OWN_SOURCE, "[SHA-256]", trip.record_hash),
+        (fields.OWN_RULES, "[name]", result.rules),
+        (fields.OWN_VEHICLE, "[JSON]", _json(evaluation.vehicle)),
+        (fields.OWN_RIG, "[JSON]", _json(stored)),
+    ]
+
+
+def read_header_file(path: Path, labels: Collection[str]) -> dict[str, Value]:
+    """Read the crew's own values: a TOML file whose keys are the header's labels."""
+    document = read_document(path)
+    known, owned = {label_key(label) for label in labels}, _owned_keys()
+    for label, value in document.data.items():
+        if label_key(label) not in known:
+            cure = suggestion(label, [each.lower() for each in labels])
+            raise document.error((label,), f"the header has no such line. {cure}")
+        if label_key(label) in owned:
+            cure = "Give it in the vehicle file (--vehicle), or by `pemslive check zero-span`."
+            raise document.error((label,), f"the evaluation depends on this line. {cure}")
+        if not isinstance(value, str | int | float):
+            raise document.error((label,), "give a number, or text in quotes.")
+    return dict(document.data)
+
+
+def _owned_keys() -> set[str]:
+    """Return the lines that enter an evaluation, and so must show what this one used."""
+    labels = [*fields.VEHICLE_TEXTS, *fields.VEHICLE_NUMBERS, *fields.VEHICLE_WORDS]
+    labels += [fields.ROAD_LOAD, *fields.ROAD_LOAD_TERMS, fields.CYCLE]
+    labels += [f"{label} {gas}" for label in fields.CALIBRATION_LABELS.values() for gas in GASES]
+    return set(map(label_key, labels))
+
+
+def _json(value: object) -> str:
+    # Escapes keep line breaks and control characters through `as_text`.
+    text = msgspec.json.encode(value).decode()
+    return "".join(sign if sign.isprintable() else json.dumps(sign)[1:-1] for sign in text)
+
+
+def _times(evaluation: Evaluation) -> Lines:
+    seconds = evaluation.seconds
+    if "utc_s" in seconds and (known := np.flatnonzero(seconds["utc_s"] < _YEAR_3000_S)).size:
+        start_s = max(float(seconds["utc_s"][known[0]] - known[0]), 0)
+        start, end = (datetime.fromtimestamp(start_s + s, UTC) for s in (0, len(seconds["utc_s"])))
+        yield "Test date", f"{start:%d.%m.%Y}"
+        yield "Start time of trip", f"{start:%H:%M}"
+        yield "End time of trip", f"{end:%H:%M}"
+        yield "Time zone", "UTC"
+    if "odometer_km" in seconds and not math.isnan(top := np.fmax.reduce(seconds["odometer_km"])):
+        yield "Odometer value at test end", float(top)
+
+
+def _corrections(evaluation: Evaluation) -> Lines:
+    result = evaluation.result
+    shifted = {f"{gas}_ppm": gas for gas in GASES}
+    shifted |= {"pn_per_m3": "PN", "exhaust_flow_kg_s": "exhaust mass flow rate"}
+    for gas in ("NO", "NO2"):
+        yield f"Time correction: Shift {gas}", result.shifts_s.get("nox_ppm")
+    for name, label in shifted.items():
+        yield f"Time correction: Shift {label}", result.shifts_s.get(name)
+    yield "Source of exhaust mass flow rate", _FLOW_SOURCES.get(result.flow_source, "sensor")
+    final = evaluation.rules.final
+    for gas, factor in (final.margins or final.conformity_factors).items():
+        yield f"{gas} margin", round(factor - 1, 12)
+
+
+def _checks(checks: list[Check]) -> Lines:
+    for check in checks:
+        stem, _, ending = check.id.partition(".")
+        if stem == "validation":
+            yield f"PEMS validation - results {ending}", check.value
+        elif stem == "pn_zero":
+            yield f"{ending}-test zero response PN", check.value
+
+
+def _vehicle_remarks(evaluation: Evaluation) -> Lines:
+    vehicle, ki = evaluation.vehicle, evaluation.vehicle.ki
+    if vehicle.ignition:
+        yield "Ignition type", "PI" if vehicle.ignition == "spark" else "CI"
+        yield "Engine type", f"{vehicle.ignition} ignition"
+    if vehicle.powertrain == "ice":
+        yield "Electric motor power", 0
+    elif vehicle.powertrain == "ovc-hev":
+        yield "CO2 emissions in charge-sustaining mode", vehicle.wltp.co2_g_km
+    yield "Ki used", "multiplicative" if ki.factor else "additive" if ki.offset else "none"
+    if values := ki.factor or ki.offset:
+        yield (
+            "Ki factor/ Ki offset",
+            "; ".join(f"{GAS_LABELS[gas]} {v:g}" for gas, v in values.items()),
+        )

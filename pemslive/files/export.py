@@ -1,0 +1,119 @@
+"""Writing a trip in another format. Nothing is ever overwritten."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from pemslive.evaluation.evaluate import Evaluation
+from pemslive.evaluation.series import Columns
+from pemslive.files.cells import as_text, csv_text, number_cells
+from pemslive.files.corrected import corrected_columns
+from pemslive.files.extras import require
+from pemslive.model.channels import channel
+from pemslive.model.errors import InputError
+from pemslive.model.trip import Floats
+from pemslive.version import VERSION
+
+# The last moment that ISO 8601 writes with four digits.
+_YEAR_10000_S = 253_402_300_800
+
+
+def export_trip(
+    evaluation: Evaluation, form: str, out: Path, header: Path | None = None
+) -> list[Path]:
+    """Write one of `csv`, `appendix8`, `gpx`, `mdf` and `parquet`, and return the files.
+
+    `out` is a file, or for `appendix8` a folder, whose header lines `header` can fill in.
+    """
+    if form == "appendix8":
+        from pemslive.files.exchange.write import exchange_files
+
+        files = {
+            out / name: text.encode() for name, text in exchange_files(evaluation, header).items()
+        }
+    else:
+        files = {out: trip_bytes(evaluation, form, out)}
+    _create(files)
+    return list(files)
+
+
+def trip_bytes(evaluation: Evaluation, form: str, out: Path) -> bytes:
+    """Return the content of a format that is one file. `out` is for messages."""
+    columns = corrected_columns(evaluation)
+    if "utc_s" in columns:
+        columns["utc_s"] = np.where(columns["utc_s"] < _YEAR_10000_S, columns["utc_s"], np.nan)
+    name = evaluation.vehicle.name or Path(evaluation.trip.source).name
+    if form == "csv":
+        return _plain_csv(columns).encode()
+    if form == "gpx":
+        from pemslive.files.gpx import gpx_text
+
+        return gpx_text(columns, name, evaluation.trip.source).encode()
+    if form == "mdf":
+        from pemslive.files.mdf import mdf_bytes
+
+        return mdf_bytes(columns, name, out)
+    if form == "parquet":
+        return _parquet(columns, name, out)
+    raise InputError(f"{out}: '{form}' is no format. Use csv, appendix8, gpx, mdf or parquet.")
+
+
+def _plain_csv(columns: Columns) -> str:
+    names = ["utc" if name == "utc_s" else as_text(name) for name in columns]
+    cells = [
+        _iso(values) if name == "utc_s" else number_cells(values)
+        for name, values in columns.items()
+    ]
+    return csv_text([names, *zip(*cells, strict=True)])
+
+
+def _moments(utc_s: Floats) -> "np.ndarray[tuple[int], np.dtype[np.datetime64]]":
+    known = ~np.isnan(utc_s)
+    moments = np.full(len(utc_s), np.datetime64("NaT", "ms"))
+    moments[known] = np.rint(utc_s[known] * 1000).astype(np.int64)
+    return moments
+
+
+def _iso(utc_s: Floats) -> list[str]:
+    texts = np.datetime_as_string(_moments(utc_s), "s" if not (utc_s % 1 > 0).any() else "ms")
+    return ["" if text == "NaT" else f"{text}Z" for text in texts.tolist()]
+
+
+def _parquet(columns: Columns, vehicle_name: str, out: Path) -> bytes:
+    arrow, parquet = require("pyarrow", "parquet", out), require("pyarrow.parquet", "parquet", out)
+    fields, arrays = [], []
+    for name, values in columns.items():
+        if name == "utc_s":
+            field = arrow.field("utc", arrow.timestamp("ms", tz="UTC"))
+        else:
+            unit = "s" if name == "time_s" else channel(name).unit
+            field = arrow.field(name, arrow.float64(), metadata={"unit": unit})
+        fields.append(field)
+        cells = _moments(values) if name == "utc_s" else values
+        arrays.append(arrow.array(cells, field.type, mask=np.isnan(values)))
+    schema = arrow.schema(fields, {"software": f"pemslive {VERSION}", "vehicle": vehicle_name})
+    content = io.BytesIO()
+    parquet.write_table(arrow.table(arrays, schema=schema), content)
+    return content.getvalue()
+
+
+def _create(files: Mapping[Path, bytes]) -> None:
+    """Write all of the files or none."""
+    created = []
+    try:
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as file:
+                created.append(path)
+                file.write(content)
+    except OSError as error:
+        for each in created:
+            each.unlink(missing_ok=True)
+        place = error.filename or path
+        if isinstance(error, FileExistsError):
+            raise InputError(f"{place}: it exists already. Give --out a new name.") from None
+        raise InputError(
+            f"{place}: cannot be written ({error.strerror}). Choose another --out."
+        ) from None
