@@ -29,8 +29,8 @@ class AkUnit(Device):
         self._remote = True
         self._faults: list[int] = []
         self._status = 0
-        self._units = {f"K{n}": (name,) for n, name in enumerate(instrument.channels, 1)}
-        self._units["K0"] = instrument.channels
+        self._units = {"K0": self.channels}
+        self._units |= {f"K{n}": (name,) for n, name in enumerate(self.channels, 1)}
 
     def entry(self, url: str) -> dict[str, object]:
         return {"driver": "ak", "port": url, "columns": list(self.channels)}

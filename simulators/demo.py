@@ -12,6 +12,10 @@ from pemslive.simulators.trips import DURATION_S, EU_LEGS, simulated_trip
 
 _SHORTEST_S = 300.0
 _LONGEST_S = 6 * 3600.0
+# The driver's usual mean speed, and v·a_pos[95] in m²/s³.
+_MEAN_KMH = 57.0
+_USUAL_VA_POS_95 = 11.0
+_LIVELIEST = 2.5
 
 
 def demo_trip(rules: RuleSet | None = None) -> Trip:
@@ -20,6 +24,7 @@ def demo_trip(rules: RuleSet | None = None) -> Trip:
     trip = simulated_trip(
         legs=_legs(rules) if rules else EU_LEGS,
         duration_s=_duration_s(rules) if rules else DURATION_S,
+        liveliness=_liveliness(rules) if rules else 1.0,
         delay_s=DELAY_S,
         rise_s=RISE_S,
     )
@@ -47,6 +52,12 @@ def _duration_s(rules: RuleSet) -> float:
     else:
         minutes = rule.min + (rule.max - rule.min) / 3
     return min(max(60 * minutes, _SHORTEST_S), _LONGEST_S)
+
+
+def _liveliness(rules: RuleSet) -> float:
+    """Drive harder than usual where the rules set a floor to v·a_pos[95]."""
+    floors = [r.limits(_MEAN_KMH)[0] or 0.0 for r in rules.rule if r.id.startswith("va_pos_95.")]
+    return min(max(1.15 * max(floors, default=0.0) / _USUAL_VA_POS_95, 1.0), _LIVELIEST)
 
 
 def _range(rules: RuleSet, rule_id: str, least: float, most: float) -> tuple[float, float]:

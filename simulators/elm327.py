@@ -33,6 +33,7 @@ class Elm327(Device):
         self._own_protocol = "7" if units.extended else "6"
         self._busy_until = float("-inf")
         self._dipped = False
+        self._last = ""
         self._reset()
 
     def entry(self, url: str) -> dict[str, object]:
@@ -57,7 +58,6 @@ class Elm327(Device):
         self._protocol = "0"
         self._connected = False
         self._target: int | None = None
-        self._last = ""
 
     def _run(self, command: str) -> list[Reply]:
         dipped, self._dipped = self._dipped, self._world.suffers("elm-reset")

@@ -12,7 +12,7 @@ _START_LONGITUDE_DEG = 9.25
 _START_ALTITUDE_M = 310.0
 _METRES_PER_DEGREE = 111_195.0
 # Wavelength and height, in m.
-_HILLS = ((45_000, 22.0), (9000, 9.0), (2600, 2.0))
+_HILLS = ((45_000, 30.0), (9000, 15.0), (2600, 4.5))
 # Bends per lap, and their angle in rad. With even counts the loop closes.
 _BENDS = ((2, 0.5), (6, 0.55), (14, 0.45), (46, 0.35))
 

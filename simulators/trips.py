@@ -116,7 +116,7 @@ def drive(
 def _late(column: Floats, delay_s: float, rise_s: float) -> Floats:
     seconds = np.arange(len(column))
     if not rise_s:
-        return np.interp(seconds - delay_s, seconds, column)
+        return np.asarray(np.interp(seconds - delay_s, seconds, column))
     count = round(delay_s + 6 * rise_s) + 1
     weights = np.diff([step_response(n - 0.5, delay_s, rise_s) for n in range(count + 1)])
     return np.convolve(np.pad(column, (count - 1, 0), mode="edge"), weights, "valid")

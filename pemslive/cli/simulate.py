@@ -22,7 +22,8 @@ START_AFTER_S = 3
 def _list_faults(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
         for name, kind in FAULTS.items():
-            click.echo(f"{name:18}{kind.device or 'any':10}{kind.effect}")
+            device = "any" if kind.device is None else kind.device
+            click.echo(f"{name:18}{device:10}{kind.effect}")
         context.exit()
 
 

@@ -64,9 +64,7 @@ def rig_of(trip):
 )
 def test_every_second_arrives_in_its_own_second(faults):
     heard, _, drivers = listen(short_trip(), *faults)
-    assert {device: wrong_seconds(heard, device) for device in WATCHED} == dict.fromkeys(
-        WATCHED, set()
-    )
+    assert [device for device in WATCHED if wrong_seconds(heard, device)] == []
     assert [driver.rejected for driver in drivers.values()] == [0] * len(drivers)
 
 
