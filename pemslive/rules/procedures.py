@@ -29,6 +29,8 @@ class Method(Settings, frozen=True):
     max_adjustment_pct: Positive
     # What a purged flow meter may read with the engine off.
     max_zero_flow_kg_h: Positive
+    # By how much a cutter's ethane efficiency must exceed that for methane.
+    min_cutter_gap: Positive
 
 
 class Leak(Settings, frozen=True):

@@ -1,0 +1,110 @@
+"""Attempts in a session: what each puts on record, and which one stands."""
+
+from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from pemslive.journal.contents import Contents
+from pemslive.journal.records import Attempt, utc_now
+from pemslive.model.result import Check
+from pemslive.procedures.job import Job
+from pemslive.procedures.outcome import Outcome
+from pemslive.procedures.zero_span import AGAINST_BOTTLE
+
+WORDS = {"pass": "passed", "fail": "failed", "not_evaluated": "gave no result"}
+_LATE = "Made after the drive, so it does not show the state before the test."
+
+
+class History(NamedTuple):
+    """What a session holds of one step."""
+
+    attempts: int = 0
+    # The attempt that counts, and the latest, which may have ended early or been a skip.
+    standing: Outcome | None = None
+    latest: Outcome | None = None
+    skipped: bool = False
+
+
+def attempt_of(step: str, title: str, outcome: Outcome, time_s: float | None = None) -> Attempt:
+    """Return the record of an attempt.
+
+    One that ended early leaves an earlier result standing, unless it changed the adjustment.
+    """
+    stands = bool(outcome.checks) or outcome.adjusted or outcome.status != "not_evaluated"
+    typed = " (typed)" if outcome.typed and outcome.checks else ""
+    data = msgspec.to_builtins(replace(outcome, calibrations={}))
+    return Attempt(
+        step if stands else f"{step} unfinished",
+        utc_now(),
+        f"{title} {WORDS[outcome.status]}{typed}. {outcome.message}",
+        time_s,
+        [check for check in outcome.checks if _is_kept(check)],
+        outcome.calibrations,
+        {"step": step, **{key: value for key, value in data.items() if value}},
+    )
+
+
+def attempt_at(job: Job, title: str, outcome: Outcome, time_s: float | None = None) -> Attempt:
+    """Return the record of a check. One of some gases leaves the others' results standing."""
+    attempt = attempt_of(job.step, title, outcome, time_s)
+    only = job.gases or (sorted(outcome.calibrations) if outcome.typed else ())
+    named = only and job.check == "zero-span"
+    return replace(attempt, name=" ".join((attempt.name, *only))) if named else attempt
+
+
+def made_late(attempt: Attempt, job: Job, contents: Contents) -> Attempt:
+    """Keep a pre-test check that was made after the drive from passing for one made before it."""
+    text = f"{attempt.text} {_LATE}"
+    if history(contents, job.step).standing:
+        data = attempt.data | {"step": f"{job.step} late"}
+        return Attempt(f"{job.step} late", attempt.utc, text, data=data)
+    doubt = Check(
+        f"timing.{job.step.replace('-', '_')}", "instruments", "not_evaluated", None, None, None,
+        "", job.clause, title="Check made before the test", note=_LATE,
+    )  # fmt: skip
+    return replace(attempt, text=text, checks=[*attempt.checks, doubt] if attempt.checks else [])
+
+
+def skip_of(step: str, title: str, reason: str, time_s: float) -> Attempt:
+    """Return the record of a skipped step. It takes back no result."""
+    data = {"step": step, "status": "not_evaluated", "message": reason, "skipped": True}
+    return Attempt(f"{step} skipped", utc_now(), f"{title} skipped: {reason}", time_s, data=data)
+
+
+def withdrawals(contents: Contents, time_s: float) -> list[Attempt]:
+    """Return records that take back the post-test checks made so far, as the car drives on."""
+    text = "A check for after the test was made before the drive ended. It must be made again."
+    return [
+        Attempt(each.name, utc_now(), text, time_s, data={"step": step, "withdrawn": True})
+        for each in contents.standing_attempts()
+        if (step := each.data.get("step", "")).endswith(".post")
+        and (each.checks or each.calibrations)
+    ]
+
+
+def history(contents: Contents, step: str) -> History:
+    """Return what is on record of a step."""
+    found = History()
+    for attempt in contents.attempts:
+        if attempt.data.get("step") != step:
+            continue
+        if attempt.data.get("withdrawn"):
+            found = History(found.attempts)
+            continue
+        try:
+            outcome = msgspec.convert(attempt.data, Outcome)
+        except msgspec.ValidationError:
+            continue
+        skipped = bool(attempt.data.get("skipped"))
+        stands = not skipped and "unfinished" not in attempt.name.split()
+        found = History(found.attempts + 1, outcome if stands else found.standing, outcome, skipped)
+    return found
+
+
+def _is_kept(check: Check) -> bool:
+    """Drift is judged anew from the responses, under whichever rule set evaluates the session.
+
+    Only a failure against the bottle has no responses from before the test to be judged from.
+    """
+    return not check.id.startswith("drift.") or AGAINST_BOTTLE in check.note

@@ -1,0 +1,113 @@
+"""How an attempt at a check ends."""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+
+from pemslive.model.result import Check, CheckStatus
+from pemslive.model.trip import Calibration
+
+# Readings by name, in the order taken.
+Readings = dict[str, list[float]]
+
+
+class Stopped(Exception):
+    """A check cannot go on. The message gives the cause and the cure."""
+
+
+class Unanswered(Stopped):
+    """A check needs a reading that no device gives, and nobody is there to type it."""
+
+
+class Outcome(msgspec.Struct, frozen=True, kw_only=True):
+    """One attempt. Without `checks` it ended early, and `message` says why."""
+
+    status: CheckStatus
+    message: str
+    checks: list[Check] = []
+    readings: Readings = {}
+    # The names of the readings that did not come from a device.
+    typed: list[str] = []
+    calibrations: dict[str, Calibration] = {}
+    # The name of each gas's span bottle.
+    bottles: dict[str, str] = {}
+    # Whether the analyser's zero or span may have been changed.
+    adjusted: bool = False
+
+
+def judged(
+    check_id: str,
+    title: str,
+    value: float,
+    unit: str,
+    clause: str,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    exclusive: bool = False,
+    binding: bool = True,
+    note: str = "",
+) -> Check:
+    """Hold a figure against its bounds. Without a clause, the rule set does not ask for it."""
+    on_a_bound = any(
+        bound is not None and math.isclose(value, bound, rel_tol=1e-9) for bound in (low, high)
+    )
+    between = (low is None or value > low) and (high is None or value < high)
+    passed = math.isfinite(value) and (not exclusive if on_a_bound else between)
+    return Check(
+        check_id,
+        "instruments",
+        "pass" if passed else "fail",
+        value if math.isfinite(value) else None,
+        low,
+        high,
+        unit,
+        clause or "Not asked for by this rule set",
+        binding=binding and bool(clause),
+        title=title,
+        note=f"The limit itself is outside. {note}".strip() if exclusive and on_a_bound else note,
+    )
+
+
+def deciding(checks: Sequence[Check]) -> list[Check]:
+    """Return the parts that decide an attempt: the binding ones, or all if none binds."""
+    return [check for check in checks if check.binding] or list(checks)
+
+
+def status_of(checks: Sequence[Check]) -> CheckStatus:
+    """Combine the parts of an attempt."""
+    statuses = {check.status for check in deciding(checks)}
+    if "fail" in statuses:
+        return "fail"
+    return "pass" if "pass" in statuses and "not_evaluated" not in statuses else "not_evaluated"
+
+
+def with_note(check: Check, note: str) -> Check:
+    """Add a sentence to a check's note."""
+    return msgspec.structs.replace(check, note=f"{check.note} {note}".strip())
+
+
+def figure(value: float) -> str:
+    """Write a figure to four digits, and a whole one in full."""
+    return f"{value:z.0f}" if 1000 <= abs(value) < 1e7 else f"{value:z.4g}"
+
+
+def bounds_text(check: Check) -> str:
+    """Say what a check allows."""
+    if check.min is not None and check.max is not None:
+        if check.min == -check.max:
+            return f"±{figure(check.max)}"
+        return f"{figure(check.min)} to {figure(check.max)}"
+    if check.max is not None:
+        return f"at most {figure(check.max)}"
+    return "" if check.min is None else f"at least {figure(check.min)}"
+
+
+def sentence(check: Check) -> str:
+    """Say what one part found."""
+    if check.value is None:
+        return f"{check.title}: {check.note or 'no figure.'}"
+    allowed = f" (allowed: {bounds})" if (bounds := bounds_text(check)) else ""
+    amount = f"{figure(check.value)} {check.unit}".strip()
+    return f"{check.title}: {amount}{allowed}. {check.note}".strip()

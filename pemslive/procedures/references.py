@@ -1,0 +1,66 @@
+"""What an instrument is held against: its span gas and its full scale."""
+
+from pemslive.model.channels import GAS_LABELS
+from pemslive.procedures.bottles import Bottle, bottle_for
+from pemslive.procedures.job import Job
+from pemslive.procedures.outcome import Stopped, figure
+from pemslive.procedures.station import Station
+
+UNNAMED_BOTTLE = "span gas"
+
+
+async def span_bottle(station: Station, job: Job, gas: str, reading: str) -> tuple[Bottle, float]:
+    """Return a gas's bottle and its ppm, which goes on record under the name `reading`.
+
+    It comes from the figures given, the bottle file, the analyser's own setting, or the keyboard.
+    """
+    label, device = GAS_LABELS[gas], station.device_of(f"{gas}_ppm")
+    if not station.has(reading):
+        if bottle := bottle_for(gas, job.bottles):
+            refuse_expired(bottle, job)
+            return bottle, station.keep(reading, bottle.holds(gas) or 0.0)
+        if any(bottle.ppm for bottle in job.bottles):
+            raise Stopped(f"No bottle in use holds {label}. Add one to the bottle file.")
+        if known := await station.valves.span_value(device, f"{gas}_ppm"):
+            return Bottle(UNNAMED_BOTTLE), station.keep(reading, known)
+    ppm = await station.ask(reading, f"The {label} in the span bottle, by its certificate", "ppm")
+    return Bottle(UNNAMED_BOTTLE), above_zero(reading, ppm)
+
+
+def refuse_expired(bottle: Bottle, job: Job) -> None:
+    """Green NCAP PEMS+ Appendix 2, 5.1."""
+    if bottle.expires and bottle.expires < job.today:
+        raise Stopped(
+            f"The bottle '{bottle.name}' expired on {bottle.expires} "
+            f"({job.limits.clause('bottles')}). Connect another, and put it in the bottle file."
+        )
+
+
+def known_full_scale(station: Station, job: Job, name: str) -> float | None:
+    """Return a channel's full scale from the options or the rig file."""
+    devices = station.rig.devices.values() if station.rig else ()
+    stated = (device.full_scale[name] for device in devices if name in device.full_scale)
+    return (job.full_scale if name == job.channel else None) or next(stated, None)
+
+
+async def full_scale(station: Station, job: Job) -> float:
+    """Return the full scale of the instrument to verify. An analyser's span gas may stand in."""
+    if not station.has("full_scale"):
+        if known := known_full_scale(station, job, job.channel):
+            return station.keep("full_scale", known)
+        if job.kind == "gas" and (station.device_of(job.channel) or job.bottles):
+            return (await span_bottle(station, job, job.subject, "full_scale"))[1]
+    text = f"The full scale of the {job.label} range"
+    return above_zero("full_scale", await station.ask("full_scale", text, job.unit))
+
+
+def above_zero(name: str, value: float) -> float:
+    """Refuse a figure that nothing can be a share of."""
+    if value <= 0:
+        raise Stopped(f"'{name}' is {figure(value)}, and must be above zero. Check the readings.")
+    return value
+
+
+def steady_tolerance(job: Job, scale: float) -> float:
+    """Return how far a steady reading may move, on an instrument spanned to `scale`."""
+    return scale * job.limits.method.steady_pct / 100

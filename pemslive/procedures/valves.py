@@ -1,0 +1,134 @@
+"""Switching analysers' gas valves over AK, and always back to sampling."""
+
+import asyncio
+from collections.abc import Mapping
+
+from pemslive.drivers.ak import AkDriver, AkRefused
+from pemslive.drivers.base import DeviceError, Driver
+from pemslive.drivers.units import conversion
+from pemslive.procedures.outcome import Stopped
+from pemslive.procedures.watch import now_s
+
+ZERO, SPAN, PURGE, SAMPLE, ADJUST = "SNGA", "SEGA", "SSPL", "SMGA", "SATK"
+_PURPOSES = {
+    ZERO: "switch to zero gas",
+    SPAN: "switch to span gas",
+    PURGE: "purge",
+    ADJUST: "adjust zero and span",
+}
+_RETRY_S = 1.0
+# How long to keep asking for sampling: a cable may be on its way back in, and an analyser that is
+# adjusting itself takes no orders until it has finished.
+_RETURN_OFFLINE_S = 10.0
+_RETURN_BUSY_S = 180.0
+
+
+class NotAvailable(Stopped):
+    """The device has no such function, so a person must stand in for it."""
+
+
+class Valves:
+    """The valves of every AK device of a rig that has them."""
+
+    def __init__(self, drivers: Mapping[str, Driver]) -> None:
+        self._drivers = {
+            name: driver
+            for name, driver in drivers.items()
+            if isinstance(driver, AkDriver) and driver.device.valves
+        }
+        # The devices that may be off the sample line.
+        self.switched: set[str] = set()
+
+    def __contains__(self, device: str) -> bool:
+        return device in self._drivers
+
+    async def switch(self, device: str, code: str) -> None:
+        """Give one of the orders above. Raise Stopped if it is not obeyed."""
+        driver = self._drivers[device]
+        was_switched = device in self.switched
+        try:
+            if not was_switched:
+                await self._take_control(driver)
+            # An order whose reply is lost may still have been obeyed.
+            self.switched.add(device)
+            await driver.request(code)
+        except AkRefused as refusal:
+            if not was_switched:
+                self.switched.discard(device)
+            kind = NotAvailable if refusal.reason in ("NA", "????") else Stopped
+            cure = "Clear that at its own panel, or set valves = false in the rig file."
+            raise kind(f"Could not {_PURPOSES[code]}: {refusal} {cure}") from None
+        except DeviceError as error:
+            raise Stopped(f"Could not {_PURPOSES[code]}: {error}") from None
+
+    async def mode(self, device: str) -> tuple[str, ...]:
+        """Return the codes of a device's present state, or none if it does not tell."""
+        try:
+            return (await self._drivers[device].request("ASTZ")).values
+        except AkRefused:
+            return ()
+        except DeviceError as error:
+            raise Stopped(f"The connection was lost: {error}") from None
+
+    async def span_value(self, device: str | None, name: str) -> float | None:
+        """Return the span gas that an analyser has been told of for a channel, if it tells."""
+        if (driver := self._drivers.get(device or "")) is None:
+            return None
+        query = next(each for each in driver.device.all_queries if name in each.columns)
+        unit = query.ask.split()[1]
+        unit = f"K{query.columns.index(name) + 1}" if unit == "K0" else unit
+        try:
+            words = (await driver.request("AKAK", unit)).values
+            by_range = dict(zip(words[::2], words[1::2], strict=True))
+            ranges = (await driver.request("AEMB", unit)).values if len(by_range) > 1 else by_range
+            [text] = [by_range[each] for each in ranges]
+            value = float(text) * conversion(name, driver.device.units.get(name))[0]
+        except (AkRefused, KeyError, ValueError):
+            return None
+        except DeviceError as error:
+            raise Stopped(f"The span value could not be read: {error}") from None
+        return value if 0 < value <= 1e6 else None
+
+    async def find_switched(self) -> None:
+        """Note the devices that an earlier run, ended by force, left off the sample line."""
+        for device in self._drivers:
+            if not {ZERO, SPAN, PURGE}.isdisjoint(await self.mode(device)):
+                self.switched.add(device)
+
+    async def return_to_sampling(self) -> None:
+        """Switch back whatever was switched, and finish even if cancelled meanwhile.
+
+        What could not be reached stays in `switched`.
+        """
+        work = asyncio.gather(*map(self._return, sorted(self.switched)))
+        try:
+            await asyncio.shield(work)
+        except asyncio.CancelledError:
+            await work
+            raise
+
+    async def _return(self, device: str) -> None:
+        began_s = now_s()
+        while True:
+            try:
+                await self._drivers[device].request(SAMPLE)
+            except DeviceError as error:
+                busy = isinstance(error, AkRefused) and error.reason == "BS"
+                if now_s() - began_s > (_RETURN_BUSY_S if busy else _RETURN_OFFLINE_S):
+                    return
+                await asyncio.sleep(_RETRY_S)
+                try:
+                    await self._take_control(self._drivers[device])
+                except DeviceError:
+                    continue
+            else:
+                self.switched.discard(device)
+                return
+
+    @staticmethod
+    async def _take_control(driver: AkDriver) -> None:
+        try:
+            await driver.request("SREM")
+        except AkRefused:
+            # Not every device has a manual mode. If it matters, the next order is refused too.
+            return

@@ -1,0 +1,171 @@
+"""The work of each step of the test day, on a running recorder."""
+
+import asyncio
+import contextlib
+from datetime import date
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from pemslive.evaluation.declared import declared_checks
+from pemslive.model.channels import channel
+from pemslive.model.errors import InputError
+from pemslive.model.result import Check, CheckStatus
+from pemslive.model.units import clock_text
+from pemslive.model.vehicle import Vehicle
+from pemslive.procedures import day
+from pemslive.procedures.activity import Technician
+from pemslive.procedures.attempts import attempt_at, attempt_of
+from pemslive.procedures.bottles import find_bottles
+from pemslive.procedures.catalogue import PROCEDURES, title_of
+from pemslive.procedures.declarations import AFTER_THE_DRIVE, declare, keys_to_ask
+from pemslive.procedures.job import KINDS, Job, LeakMethod, short_name
+from pemslive.procedures.outcome import Outcome, Stopped, sentence, status_of
+from pemslive.procedures.perform import outcome_of, perform, put_back
+from pemslive.procedures.register import LAPSED, Due, dues, read_entries
+from pemslive.procedures.station import Station
+
+if TYPE_CHECKING:
+    from pemslive.recorder.recorder import Recorder
+
+# How long a device that is not ready is waited for.
+_DEVICE_PATIENCE_S = 30
+
+
+def line_time_s(recorder: "Recorder") -> float:
+    """Return how long exhaust takes from the probe to a full reading, at most."""
+    limits = recorder.rules.procedures.response["gas"]
+    delays_s = recorder.rig.measurement.delay_s.values()
+    return max(delays_s) + limits.max_rise_s if delays_s else limits.max_response_s or 0.0
+
+
+def record(recorder: "Recorder", step: day.Planned, outcome: Outcome) -> None:
+    """Put a step on record whose figures the evaluation does not take from it."""
+    attempt = attempt_of(step.id, step.title, outcome, max(recorder.time_s, 0))
+    recorder.write(replace(attempt, checks=[each for each in attempt.checks if not each.binding]))
+
+
+async def guided_check(
+    recorder: "Recorder", step: day.Planned, station: Station, method: LeakMethod | None
+) -> None:
+    """Make a check. Its seconds are excluded until exhaust has filled the line again."""
+    rig, vehicle = recorder.rig, recorder.vehicle or Vehicle()
+    try:
+        bottles = find_bottles(rig.bottles, simulated=rig.simulated)
+    except InputError as error:
+        record(recorder, step, outcome_of(station, [], str(error)))
+        return
+    job = Job(
+        check=step.check,
+        rules=recorder.rules.for_vehicle(vehicle),
+        stage=step.stage,
+        method=method,
+        bottles=bottles,
+        before=recorder.contents.calibrations(),
+    )
+
+    def keep(outcome: Outcome) -> None:
+        recorder.write(attempt_at(job, title_of(job), outcome, max(recorder.time_s, 0)))
+
+    with recorder.excluded():
+        try:
+            keep(await perform(station, job))
+        except Stopped as reason:
+            keep(outcome_of(station, [], str(reason)))
+        except asyncio.CancelledError as cancelled:
+            reason_text = str(cancelled) or "The recording was ended."
+            keep(outcome_of(station, [], reason_text + " Put the probe back." * station.disturbed))
+            raise
+        await put_back(station)
+        if recorder.phase == "testing":
+            await station.wait("Exhaust is filling the line again", line_time_s(recorder))
+
+
+async def declarations(
+    recorder: "Recorder", step: day.Planned, technician: Technician | None
+) -> None:
+    """Ask for the declarations, or without a technician take the vehicle file's."""
+    vehicle, after = recorder.vehicle or Vehicle(), step.id == day.REGENERATION
+    if technician:
+        keys = keys_to_ask(vehicle, recorder.rules, after=after)
+        vehicle = await declare(technician, vehicle, keys, recorder.latest())
+        recorder.set_vehicle(vehicle)
+    checks = [
+        check
+        for check in declared_checks(vehicle, recorder.rules)
+        if (check.id == "regeneration" if after else check.id not in AFTER_THE_DRIVE)
+    ]
+    open_checks = [check for check in checks if check.status in ("fail", "not_evaluated")]
+    status = status_of(open_checks) if open_checks else "pass"
+    message = " ".join(map(_declaration_text, open_checks)) or "It is as the rules ask."
+    attempt = attempt_of(
+        step.id, step.title, Outcome(status=status, message=message, checks=checks), recorder.time_s
+    )
+    recorder.write(replace(attempt, checks=[]))
+
+
+def _declaration_text(check: Check) -> str:
+    if check.value is None:
+        return f"{check.title}: not declared."
+    return sentence(check) if check.unit else f"{check.title}: {'yes' if check.value else 'no'}."
+
+
+async def devices(recorder: "Recorder", step: day.Planned, station: Station) -> None:
+    """Wait until every device is well, on its sample line and warm."""
+    with contextlib.suppress(Stopped):
+        await station.valves.find_switched()
+        await station.valves.return_to_sampling()
+    warm_s = max(device.warm_up_s for device in recorder.rig.devices.values())
+    while recorder.time_s < warm_s:
+        left = clock_text(warm_s - recorder.time_s)
+        station.show(f"Warming up: {left} to go", max(recorder.time_s, 0) / warm_s)
+        await recorder.next_second()
+    troubles = ""
+    for waited_s in range(_DEVICE_PATIENCE_S):
+        troubles = " ".join(
+            f"'{each.name}' is {each.state}{': ' * bool(each.detail)}{each.detail.rstrip('.')}."
+            for each in recorder.health()
+            if each.state != "ok"
+        )
+        if not troubles:
+            break
+        station.show(f"Waiting. {troubles}", waited_s / _DEVICE_PATIENCE_S)
+        await recorder.next_second()
+    message = troubles or f"Ready: {', '.join(recorder.rig.devices)}."
+    record(recorder, step, Outcome(status="fail" if troubles else "pass", message=message))
+
+
+def verifications(recorder: "Recorder", step: day.Planned) -> None:
+    """Look the rig's instruments up in the register. A lapse is shown, but voids no test."""
+    try:
+        found = dues(read_entries(), recorder.rules.procedures, date.today(), recorder.rig)
+    except InputError as error:
+        record(recorder, step, Outcome(status="not_evaluated", message=str(error)))
+        return
+    lapsed = [_lapse(recorder, each) for each in found if each.status in LAPSED]
+    sentences = [f"{check.title}: {check.note}" for check in lapsed]
+    sentences += [
+        f"{_title(each)}: due on {each.due}." for each in found if each.status == "due_soon"
+    ]
+    if unknown := [each for each in found if each.status == "none"]:
+        sentences.append(
+            f"{len(unknown)} of {len(found)} are not on record here: see `pemslive check due`."
+        )
+    status: CheckStatus = "fail" if lapsed else "not_evaluated" if unknown else "pass"
+    message = " ".join(sentences) or "All are in date."
+    record(recorder, step, Outcome(status=status, message=message, checks=lapsed))
+
+
+def _title(due: Due) -> str:
+    title = PROCEDURES[due.check].title if due.check in PROCEDURES else due.check
+    return f"{title}, {channel(due.channel).label}"
+
+
+def _lapse(recorder: "Recorder", due: Due) -> Check:
+    note = f"overdue since {due.due}." if due.status == "overdue" else f"failed on {due.last}."
+    limits, kind = recorder.rules.procedures, KINDS[due.channel]
+    return Check(
+        f"due.{due.check.replace('-', '_')}.{short_name(due.channel)}", "instruments", "fail",
+        None, None, None, "", limits.clause(due.check if due.check == "converter" else "due", kind),
+        binding=False, title=_title(due), note=note,
+    )  # fmt: skip

@@ -1,0 +1,195 @@
+"""The test day: what is done, what is next and what blocks a valid test."""
+
+import msgspec
+from textual.binding import Binding
+
+from pemslive.model.link import Command, Frame
+from pemslive.procedures.activity import Question
+from pemslive.procedures.day_state import DayState, Step
+from pemslive.ui.canvas import Canvas, Panel
+from pemslive.ui.dialogs import Confirm, Prompt
+from pemslive.ui.procedures.panels import (
+    STEP_LOOKS,
+    blockers,
+    draw_standing,
+    draw_step,
+    draw_steps,
+)
+from pemslive.ui.view import View
+
+_STANDING_ROWS = 3
+_WIDE = 110
+# The steps that lead on from the checks, and what is asked first if some are not done.
+_GOING_ON = {"drive": "Drive off all the same?", "result": "End the recording all the same?"}
+
+
+def _state_of(frame: Frame) -> DayState | None:
+    plain = frame.extensions.get("day")
+    return None if plain is None else msgspec.convert(plain, DayState)
+
+
+class DayView(View, Panel):
+    """The choice follows the next step, until the arrows move it."""
+
+    TITLE = "Checks"
+    BINDINGS = [
+        Binding("up", "move(-1)", show=False),
+        Binding("down", "move(1)", "Step", key_display="↑↓"),
+        Binding("enter", "start", "Start"),
+        Binding("enter", "answer", "Go on"),
+        Binding("escape", "cancel", "Cancel"),
+        Binding("k", "start_typed", "Type"),
+        Binding("v", "change_method", "Method"),
+        Binding("x", "skip_step", "Skip"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._frame: Frame | None = None
+        self._state = DayState([])
+        self._chosen = ""
+        self._method = ""
+        self._prompted = 0
+        self._allowed: dict[str, bool] = {}
+        self._spoken: tuple[object, str] = (None, "")
+
+    def wants_front(self, frame: Frame) -> bool:
+        return frame.phase != "ended" and bool(frame.extensions.get("day", {}).get("at_work"))
+
+    def announcement(self, frame: Frame) -> str:
+        """Instructions and verdicts are spoken, since the technician is at the tailpipe."""
+        if not self.wants_front(frame) or not (state := _state_of(frame)) or state.automatic:
+            return ""
+        if state.activity and state.activity.question:
+            return state.activity.question.text
+        last = next((step for step in state.steps if step.id == self._spoken[0]), None)
+        if state.running:
+            self._spoken = state.running, ""
+        elif last:
+            self._spoken = None, f"{last.title}: {STEP_LOOKS[last.status].word}."
+        return self._spoken[1]
+
+    def show(self, frame: Frame) -> None:
+        before, self._frame = self._state, frame
+        state = self._state = _state_of(frame) or before
+        if (state.running, state.next) != (before.running, before.next):
+            self._follow(before)
+        question = self._question
+        if question and question.unit is not None and self._prompted != state.question_number:
+            self.action_answer()
+        if (allowed := self._allowed_actions()) != self._allowed:
+            self._allowed = allowed
+            self.refresh_bindings()
+        self.redraw()
+
+    def _follow(self, before: DayState) -> None:
+        """Stay on a step that has just gone wrong, so that its message is read."""
+        state = self._state
+        ended = next((step for step in state.steps if step.id == before.running), None)
+        stay = ended is not None and ended.status != "done" and not state.automatic
+        self._chosen = state.running or (before.running if stay else state.next) or self._chosen
+
+    def draw(self, canvas: Canvas) -> None:
+        if self._frame is None or self._step is None:
+            return
+        upper = canvas.area(1, 0, canvas.width - 2, canvas.height - _STANDING_ROWS)
+        width = 42 if canvas.width >= _WIDE else 31
+        draw_steps(upper.area(0, 0, width), self._state, self._chosen)
+        draw_step(upper.area(width + 2, 0), self._step, self._state, self._method)
+        draw_standing(canvas.area(1, upper.height, upper.width), self._state, self._frame)
+
+    @property
+    def _step(self) -> Step | None:
+        steps = self._state.steps
+        return next((step for step in steps if step.id == self._chosen), next(iter(steps), None))
+
+    @property
+    def _question(self) -> Question | None:
+        return self._state.activity.question if self._state.activity else None
+
+    def _allowed_actions(self) -> dict[str, bool]:
+        state, step = self._state, self._step
+        live = self._frame is not None and self._frame.phase != "ended" and not state.automatic
+        idle = live and not state.running and step is not None
+        ready = idle and step is not None and not step.locked
+        return {
+            "move": not state.running,
+            "start": ready,
+            "answer": live and self._question is not None,
+            "cancel": live and bool(state.running),
+            "start_typed": ready and step is not None and step.typable,
+            "change_method": ready and step is not None and bool(step.methods),
+            "skip_step": idle and step is not None and step.skippable,
+        }
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return self._allowed_actions().get(action, True)
+
+    def action_move(self, by: int) -> None:
+        if self._frame and self._step:
+            steps = self._state.steps
+            self._chosen = steps[min(max(steps.index(self._step) + by, 0), len(steps) - 1)].id
+            self.show(self._frame)
+
+    def action_change_method(self) -> None:
+        if self._step:
+            methods = ("", *self._step.methods)
+            self._method = methods[(methods.index(self._method) + 1) % len(methods)]
+            self.redraw()
+
+    def action_start_typed(self) -> None:
+        self.action_start(typed=True)
+
+    def action_start(self, typed: bool = False) -> None:
+        step, frame = self._step, self._frame
+        if step is None or frame is None:
+            return
+        method = self._method if step.methods and self._method else None
+        command = Command("day.run", data={"step": step.id, "typed": typed, "method": method})
+        earlier = self._state.steps[: self._state.steps.index(step)]
+        undone = [each.title for each in earlier if each.status == "todo" and each.skippable]
+        troubles = [*blockers(self._state, frame), *(f"{title} (not done)" for title in undone)]
+        question = None
+        if step.id in _GOING_ON and troubles:
+            question = Confirm(_GOING_ON[step.id], f"Not in order: {', '.join(troubles)}.")
+        elif step.id == "result":
+            question = Confirm("End the recording and write the report?")
+        elif frame.phase == "testing" and step.id.endswith(".mid"):
+            question = Confirm("Check the zero now?", "The car must stand still for half a minute.")
+        if question is None:
+            self.send(command)
+        else:
+            self.app.push_screen(question, lambda yes: self.send(command) if yes else None)
+
+    def action_answer(self) -> None:
+        question, number = self._question, self._state.question_number
+        if question is None or len(self.app.screen_stack) > 1:
+            return
+
+        def answer(text: str | None) -> None:
+            if text is not None:
+                self.send(Command("day.answer", text, number))
+
+        if question.unit is None:
+            answer("")
+            return
+        self._prompted = number
+        hint = f"{'Answer' if ' or ' in question.unit else 'In'} {question.unit}." * bool(
+            question.unit
+        )
+        if question.default is not None:
+            hint += f" Enter alone keeps {question.default:.10g}."
+        self.app.push_screen(Prompt(question.text, hint.strip()), answer)
+
+    def action_cancel(self) -> None:
+        self.send(Command("day.cancel"))
+
+    def action_skip_step(self) -> None:
+        if (step := self._step) is None:
+            return
+
+        def skip(reason: str | None) -> None:
+            if reason is not None:
+                self.send(Command("day.skip", reason, data={"step": step.id}))
+
+        self.app.push_screen(Prompt(f"Skip: {step.title}", "The reason goes on record."), skip)
