@@ -17,7 +17,7 @@ _REHEARSALS = 2
 _BRISK_EVERY = 9
 # Power in W/kg and acceleration in m/s².
 _BRISK_IN_TOWN = (22.0, 2.3)
-_BRISK_OVERTAKING = (29.0, 1.4)
+_BRISK_OVERTAKING = (31.0, 1.4)
 
 
 class Leg(NamedTuple):
@@ -40,7 +40,7 @@ def speed_trace(
     for _ in range(_REHEARSALS + 1):
         driver = _Driver(legs, seed, liveliness)
         goals_km = [leg.share * distance_km - km for leg, km in zip(legs, later_km, strict=True)]
-        later_km = driver.drive(goals_km)
+        later_km = driver.drive(goals_km, 3 * duration_s)
         distance_km *= duration_s / len(driver.speeds)
     return driver.speeds
 
@@ -54,7 +54,7 @@ class _Driver:
         self._random = Random(seed)
         self._driven_km = [0.0] * len(legs)
 
-    def drive(self, goals_km: Sequence[float]) -> list[float]:
+    def drive(self, goals_km: Sequence[float], give_up_s: float) -> list[float]:
         """Drive each part up to its goal. Return the distance that each gained afterwards."""
         town_kmh = min(self._legs[0].up_to_kmh, _TOWN_KMH)
         # An easy first block keeps the cold start within its own limits.
@@ -65,7 +65,7 @@ class _Driver:
             self._random = Random(f"{self._seed} {index}")
             floor_kmh = self._legs[index - 1].up_to_kmh if index else 0.0
             for turn in count(1):
-                if self._driven_km[index] >= goals_km[index]:
+                if self._driven_km[index] >= goals_km[index] or len(self.speeds) > give_up_s:
                     break
                 brisk = turn % _BRISK_EVERY == 0
                 if not index:

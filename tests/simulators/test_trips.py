@@ -7,6 +7,7 @@ from pemslive.evaluation.evaluate import evaluate
 from pemslive.rules.load import load_rules
 from pemslive.simulators.car import demo_vehicle
 from pemslive.simulators.demo import demo_trip
+from pemslive.simulators.driver import Leg
 from pemslive.simulators.trips import drive, simulated_trip
 from tests.support.outside import recording
 
@@ -127,3 +128,9 @@ def test_the_route_follows_a_lab_s_own_rules(tmp_path):
     )
     rules = load_rules(path)
     assert evaluate(demo_trip(rules), rules, demo_vehicle()).result.trip_verdict == "valid"
+
+
+def test_parts_that_cannot_be_driven_still_give_a_trip():
+    trip = simulated_trip(legs=(Leg(0.9, 0.001), Leg(0.05, 0.002), Leg(0.05)), duration_s=600)
+    assert len(trip) < 4 * 600
+    assert all(np.isfinite(column).all() for column in trip.columns.values())
