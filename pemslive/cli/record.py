@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from pemslive.cli.options import PATH
-from pemslive.cli.recording import Options, shared_options, start
+from pemslive.cli.recording import Options, shared_options, start, training_option
 from pemslive.model.errors import InputError
 
 
@@ -17,6 +17,7 @@ from pemslive.model.errors import InputError
     is_flag=True,
     help="Continue an interrupted recording. What is not given again comes from the session.",
 )
+@training_option
 @shared_options
 def command(**options: Any) -> None:
     """Record from a rig into SESSION, and coach the driver.

@@ -17,6 +17,7 @@ from pemslive.ui.options import dashboard_options
 
 if TYPE_CHECKING:
     from pemslive.recorder.extension import Extension
+    from pemslive.recorder.test_day import Crew
 
 DEMO_RIG = "demo"
 SLOWEST = 0.01
@@ -45,11 +46,20 @@ class Options:
     headless: bool = False
     theme: str | None = None
     mute: bool = False
+    training: bool = False
+    no_checks: bool = False
 
 
 def build_extensions(options: Options) -> list["Extension"]:
     """Return what takes part in the recording. This runs in the recorder's process."""
     extensions: list[Extension] = []
+    if options.command != "replay" and not options.no_checks:
+        from pemslive.recorder.test_day import DayGuide
+
+        # A demo that is cut short would otherwise end before the car has moved.
+        automatic = options.command == "demo" and options.duration_s is None
+        crew: Crew = "trainee" if options.training else "automatic" if automatic else "crew"
+        extensions.append(DayGuide(crew))
     return extensions
 
 
@@ -73,6 +83,10 @@ def shared_options(function: Function) -> Function:
 def start(options: Options) -> None:
     """Record in a process of its own behind the dashboard, or here if there is no screen."""
     outlives = options.out is not None
+    if options.training and (options.rig != DEMO_RIG or options.no_checks):
+        raise InputError("--training goes only with the checks of the demo rig. Leave it out.")
+    if options.training and (options.headless or not has_terminal()):
+        raise InputError("--training needs the dashboard. Run it in a terminal, without --headless.")
     if options.out is None:
         from pemslive.cli.recording_results import scratch_session
 
@@ -119,6 +133,9 @@ speed_option = click.option(
     metavar="N|max",
     callback=_speed,
     help="Pace of simulated time: 60 is a minute a second.",
+)
+training_option = click.option(
+    "--training", is_flag=True, help="Do the test day's checks yourself: the simulated car waits."
 )
 headless_option = click.option(
     "--headless", is_flag=True, help="No dashboard: print a JSON status line each second."

@@ -7,6 +7,8 @@ import msgspec
 
 from pemslive.model.result import Check, CheckStatus
 from pemslive.model.trip import Calibration
+from pemslive.rules.judge import Figure, judge_one
+from pemslive.rules.rule import Rule
 
 # Readings by name, in the order taken.
 Readings = dict[str, list[float]]
@@ -50,24 +52,23 @@ def judged(
     note: str = "",
 ) -> Check:
     """Hold a figure against its bounds. Without a clause, the rule set does not ask for it."""
-    on_a_bound = any(
-        bound is not None and math.isclose(value, bound, rel_tol=1e-9) for bound in (low, high)
-    )
-    between = (low is None or value > low) and (high is None or value < high)
-    passed = math.isfinite(value) and (not exclusive if on_a_bound else between)
-    return Check(
-        check_id,
-        "instruments",
-        "pass" if passed else "fail",
-        value if math.isfinite(value) else None,
-        low,
-        high,
-        unit,
-        clause or "Not asked for by this rule set",
-        binding=binding and bool(clause),
+    nearer_high = low is None or (high is not None and high - value < value - low)
+    rule = Rule(
+        id=check_id,
+        clause=clause or "Not asked for by this rule set",
         title=title,
-        note=f"The limit itself is outside. {note}".strip() if exclusive and on_a_bound else note,
+        unit=unit,
+        group="instruments",
+        binding=binding and bool(clause),
+        min=low,
+        max=high,
+        strict=("max" if nearer_high else "min") if exclusive else None,
     )
+    if exclusive and any(math.isclose(value, bound) for bound in (low, high) if bound is not None):
+        note = f"The limit itself is outside. {note}".strip()
+    if not math.isfinite(value):
+        raise Stopped(f"{title} cannot be worked out from these readings. Check them.")
+    return judge_one(rule, Figure(value, note=note))
 
 
 def deciding(checks: Sequence[Check]) -> list[Check]:

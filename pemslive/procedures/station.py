@@ -1,6 +1,5 @@
 """Where a check gets its readings: from the rig, from figures given beforehand, or typed."""
 
-import asyncio
 import statistics
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -258,9 +258,10 @@ class DayGuide(Extension):
             if step.id == day.DRIVE:
                 self._released = True
                 await self._await_test_end(recorder)
-            elif step.when != "during" and step.id not in (day.RUN_ON, day.RESULT):
-                if not day.why_locked(step, self._phase, 0):
-                    await asyncio.wait([self._start(recorder, step)])
+            elif step.when == "during" or step.id in (day.RUN_ON, day.RESULT):
+                continue
+            elif not day.why_locked(step, self._phase, 0):
+                await asyncio.wait([self._start(recorder, step)])
         self._over = True
 
     async def _await_test_end(self, recorder: "Recorder") -> None:
