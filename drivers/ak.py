@@ -4,6 +4,7 @@ import asyncio
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -103,7 +104,7 @@ class AkDriver(PortDriver):
         super().__init__(device, slot)
         self._rate_hz = device.rate_hz
         self._turn = asyncio.Lock()
-        self._unanswered = ""
+        self._spacers = cycle(("ASTZ", "ASTF", "AKEN"))
         self._alarm: asyncio.Future[None] | None = None
 
     async def request(self, code: str, channel: str | None = None, data: str = "") -> AkReply:
@@ -135,7 +136,6 @@ class AkDriver(PortDriver):
     async def converse(self) -> None:
         loop = asyncio.get_running_loop()
         control = self.device.control
-        self._unanswered = ""
         polls = [(query.ask, query.every_s or 0.0) for query in self.device.all_queries]
         extras = {f"AKEN {control}": 1e9, f"ASTZ {control}": _MODE_EVERY_S}
         due_s = dict.fromkeys([*dict(polls), *extras], 0.0)
@@ -170,18 +170,15 @@ class AkDriver(PortDriver):
 
     async def _exchange(self, request: str) -> AkReply | None:
         async with self._turn:
-            # A late reply to "AKON K1" would pass for that to "AKON K2". The analyser answers
-            # in order, so once it has answered another code, the late one is past.
-            if self._unanswered != request and self._unanswered[:4] == request[:4]:
-                other = "ASTF" if request.startswith("ASTZ") else "ASTZ"
-                await self._ask(f"{other} {self.device.control}")
-            return await self._ask(request)
+            if self.codec.could_confuse(request):
+                # Once the analyser has answered another code, the late reply is past.
+                code = next(code for code in self._spacers if code != request[:4])
+                await self._ask(f"{code} {self.device.control}")
+            return None if self.codec.could_confuse(request) else await self._ask(request)
 
     async def _ask(self, request: str) -> AkReply | None:
         if not self.online:
             return None
-        self._unanswered = request
         self.send(encode(request))
-        if await self.until(lambda: self.codec.reply, self.device.timeout_s):
-            self._unanswered = ""
+        await self.until(lambda: self.codec.reply, self.device.timeout_s)
         return self.codec.reply

@@ -1,6 +1,7 @@
 """The AK protocol of gas analysers: STX, a spare byte, a code, data, ETX."""
 
 import re
+from collections import deque
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from pemslive.drivers.framing import Framer, number, printable
 from pemslive.model.channels import Reading
 
 MAX_FRAME_BYTES = 2000
+_MAX_UNANSWERED = 100
 UNKNOWN = "????"
 REFUSALS = {
     "BS": "it is busy",
@@ -60,6 +62,8 @@ class AkCodec(Codec):
         self._ignored_faults = frozenset(ignored_faults)
         self.framer = Framer(b"\x03", MAX_FRAME_BYTES)
         self._request = ""
+        # Requests whose replies may still come, oldest first.
+        self._unanswered: deque[str] = deque(maxlen=_MAX_UNANSWERED)
         # The answer to the latest request, once it is in.
         self.reply: AkReply | None = None
         self._status = 0
@@ -73,11 +77,17 @@ class AkCodec(Codec):
         """Whether the status digit has moved since the fault numbers were read."""
         return self._status not in (0, self._faults_read_at)
 
+    def could_confuse(self, request: str) -> bool:
+        """Tell whether a late reply, such as to "AKON K1", could pass for that to `request`."""
+        return any(one != request and one[:4] == request[:4] for one in self._unanswered)
+
     def opened(self) -> None:
         self.framer.tail, self._request = b"", ""
+        self._unanswered.clear()
 
     def sent(self, data: bytes) -> None:
         self._request, self.reply = data[2:-1].decode("latin-1"), None
+        self._unanswered.append(self._request)
 
     def received(self, data: bytes) -> list[Reading]:
         return [reading for frame in self.framer.feed(data) for reading in self._frame(frame)]
@@ -88,7 +98,9 @@ class AkCodec(Codec):
         if not match:
             return self.reject("its replies are not AK: check the baud rate and the format")
         reply = AkReply(match[1].decode(), int(match[2]), tuple((match[3] or b"").decode().split()))
-        if not self._request or reply.code not in (self._request[:4], UNKNOWN):
+        confusable = self.could_confuse(self._request)
+        self._strike_off(reply.code)
+        if confusable or not self._request or reply.code not in (self._request[:4], UNKNOWN):
             return self.reject("its replies come too late")
         request, self._request, self.reply = self._request, "", reply
         self._note_health(reply)
@@ -99,6 +111,14 @@ class AkCodec(Codec):
             self.problem = f"it refuses {request}: {REFUSALS[reply.refusal]}"
             return []
         return self._readings(layout, reply.values)
+
+    def _strike_off(self, code: str) -> None:
+        """Replies keep their order, so requests before the first that fits will get none."""
+        for count, request in enumerate(self._unanswered, 1):
+            if code in (request[:4], UNKNOWN):
+                for _ in range(count):
+                    self._unanswered.popleft()
+                return
 
     def _readings(self, layout: Layout, values: tuple[str, ...]) -> list[Reading]:
         if misfit := layout.misfit(len(values)):

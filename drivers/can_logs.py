@@ -6,9 +6,9 @@ import logging
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from pemslive.drivers.framing import printable
 from pemslive.drivers.slcan import Frame
@@ -41,6 +41,16 @@ def can_log_format(path: Path, head: bytes) -> str | None:
             return None
     head = head.removeprefix(b"\xef\xbb\xbf")
     return next((ending for ending, (_, mark) in _FORMATS.items() if re.search(mark, head)), None)
+
+
+def _unpacked(packed: BinaryIO, path: Path) -> gzip.GzipFile:
+    file = gzip.GzipFile(fileobj=packed)
+    # Damage is met again when the frames are read, and reported then.
+    with suppress(EOFError, OSError, zlib.error):
+        if file.seek(MAX_UNPACKED_BYTES + 1) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{path}: unpacked, it is over the 500 MB limit. Split it.")
+    packed.seek(0)
+    return gzip.GzipFile(fileobj=packed)
 
 
 class CanLog:
@@ -82,12 +92,9 @@ class CanLog:
         ending = can_log_format(path, head) or path.suffix.lower()
         if ending not in _FORMATS:
             raise InputError(f"{path}: this is no CAN log. Give one of: {', '.join(_FORMATS)}.")
-        if head.startswith(_GZIP):
-            file.seek(-4, io.SEEK_END)
-            if int.from_bytes(file.read(4), "little") > MAX_UNPACKED_BYTES:
-                raise InputError(f"{path}: it is cut off, or over 500 MB. Unpack and split it.")
-            file = stack.enter_context(gzip.open(path))
         file.seek(0)
+        if head.startswith(_GZIP):
+            file = _unpacked(file, path)
         if ending not in _BINARY:
             file = io.TextIOWrapper(file, encoding="utf-8-sig", errors="replace")
         try:

@@ -1,5 +1,6 @@
 """CAN interfaces as ports. Whatever the interface, its frames come and go as slcan text."""
 
+import asyncio
 import logging
 import re
 import time
@@ -8,8 +9,10 @@ from typing import Any
 
 from pemslive.drivers import slcan
 from pemslive.drivers.ports import (
+    FLOODS,
     READ_TIMEOUT_S,
     WRITE_TIMEOUT_S,
+    Budget,
     Line,
     OnBytes,
     OnLost,
@@ -22,6 +25,7 @@ from pemslive.drivers.slcan import Frame
 Filters = Sequence[tuple[int, int, bool]]
 
 _SLCAN_BAUD = 115_200
+_FULL_BUS_BYTES_PER_S = 400_000
 _MAX_BATCH = 500
 _GATHER_S = 0.05
 _IDENTIFIER = re.compile(rb"[tdb]([0-9A-Fa-f]{3})|[TDB]([0-9A-Fa-f]{8})")
@@ -44,8 +48,12 @@ class SlcanPort:
         self._framer = slcan.line_framer()
 
     async def open(self, on_bytes: OnBytes, on_lost: OnLost) -> None:
+        loop, budget = asyncio.get_running_loop(), Budget(_FULL_BUS_BYTES_PER_S)
+
         def keep_wanted(data: bytes) -> None:
-            if lines := list(filter(self._is_wanted, self._framer.feed(data))):
+            if budget.exceeded(len(data), loop.time()):
+                on_lost(FLOODS)
+            elif lines := list(filter(self._is_wanted, self._framer.feed(data))):
                 on_bytes(b"\r".join(lines) + b"\r")
 
         await self._port.open(keep_wanted, on_lost)

@@ -25,7 +25,7 @@ def named(columns: Iterable[str]) -> tuple[str, ...]:
 def check_channels(names: Sequence[str], *keys: str | int) -> None:
     """Refuse a list of channels that is empty, repeats one or has one that is not known."""
     if not names:
-        raise SettingError('name at least one channel, such as "co2_ppm".', *keys)
+        raise SettingError(f'name at least one channel in {keys[0]}, such as "co2_ppm".', *keys)
     for name in names:
         if names.count(name) > 1:
             raise SettingError(f"'{name}' is there twice. Write \"-\" to skip a value.", *keys)

@@ -46,7 +46,7 @@ class Elm327Driver(ObdDriver):
     device: Elm327Device
     codec: Elm327Codec
     # A search for the protocol is long, and a dead link shows itself by a missing prompt.
-    reopen_after_periods = 40
+    reopen_after_s = 120.0
     # The adapter's protocol number, once the car has answered on it.
     _protocol: str | None = None
 

@@ -58,7 +58,7 @@ class GpsdDevice(Device, frozen=True, kw_only=True):
 class GpsdDriver(PortDriver):
     """Asks gpsd to stream."""
 
-    async def converse(self) -> None:
+    def connected(self) -> None:
         port = self.device.address
         watch = {"enable": True, "json": True} | ({} if tcp_address(port) else {"device": port})
         self.send(b"?WATCH=" + msgspec.json.encode(watch) + b";\n")

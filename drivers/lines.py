@@ -76,12 +76,17 @@ class LinesCodec(Codec):
         self._layout = Layout(device.columns, device.units)
         # Some instruments wrap each line in STX and ETX.
         self.framer = Framer(b"\r\n\x02\x03", MAX_LINE_BYTES)
+        self._after_noise = False
 
     def opened(self) -> None:
         self.framer.tail = b""
 
     def received(self, data: bytes) -> list[Reading]:
-        return [reading for line in self.framer.feed(data) for reading in self._row(line)]
+        readings = []
+        for line in self.framer.feed(data):
+            readings += self._row(line)
+            self._after_noise = not line.isascii()
+        return readings
 
     def _row(self, line: bytes) -> list[Reading]:
         device = self._device
@@ -96,6 +101,9 @@ class LinesCodec(Codec):
             del fields[0]
         if misfit := self._layout.misfit(len(fields)):
             return self.reject(misfit)
+        if self._after_noise and len(device.columns) == 1:
+            # Noise often holds a digit between two line ends, and a lone value has no other check.
+            return self.reject("it sends noise: check the cable and the baud rate")
         row = [math.nan] * len(fields)
         for index in self._layout.used:
             value = number(fields[index])
@@ -113,7 +121,7 @@ class LinesDriver(PortDriver):
     _opened_s: float | None = None
     _mid_line = False
 
-    async def converse(self) -> None:
+    def connected(self) -> None:
         self._opened_s, self._mid_line = asyncio.get_running_loop().time(), False
         if self.device.start:
             self.send(self.device.start.encode())

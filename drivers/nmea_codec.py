@@ -23,7 +23,6 @@ _EPOCH_DAY = date(1970, 1, 1).toordinal()
 # No fix, dead reckoning, typed in and simulated: none of these is a measurement.
 _VOID_MODES = "NEMS"
 _VOID_QUALITIES = ("", "0", "6", "7", "8")
-_SATELLITES_FOR_ALTITUDE = 4
 
 
 class Report(NamedTuple):
@@ -60,6 +59,7 @@ class NmeaCodec(Codec):
         self.origin_utc_s: float | None = None
         self._time_s: float | None = None
         self._stamped_s: float | None = None
+        self._counted: tuple[float | None, float] = (math.nan, 0.0)
         self._has_fix = False
         self._two_dimensional = False
         self._has_rmc = False
@@ -167,8 +167,12 @@ class NmeaCodec(Codec):
     def _fix(self, fields: _Fields, valid: bool, hdop: float) -> list[Reading]:
         readings = self._position(fields, valid)
         satellites = fields.number("num_sats")
-        flat = self._two_dimensional or 0 < satellites < _SATELLITES_FOR_ALTITUDE
-        altitude_m = fields.number("altitude") if self._has_fix and not flat else math.nan
+        # Some receivers send one GGA for each constellation, and the last may count only two.
+        if self._has_fix and self._counted[0] == self._time_s:
+            satellites = max(satellites, self._counted[1])
+        self._counted = self._time_s, satellites
+        measured = self._has_fix and not self._two_dimensional
+        altitude_m = fields.number("altitude") if measured else math.nan
         return [
             *readings,
             Reading("altitude_m", altitude_m),

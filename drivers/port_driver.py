@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pemslive.drivers.base import Sink, Watcher
 from pemslive.drivers.device import Device, Slot
 from pemslive.drivers.framing import printable
-from pemslive.drivers.ports import Port, PortError
+from pemslive.drivers.ports import FLOODS, Budget, Port, PortError
 from pemslive.model.channels import Reading
 from pemslive.model.errors import InputError
 from pemslive.model.link import DeviceState
@@ -51,8 +51,8 @@ def next_poll_s(now_s: float, period_s: float) -> float:
 class PortDriver:
     """Reads a device. One that must be asked overrides `converse`."""
 
-    # A link can die unnoticed, so a port is opened afresh after this many silent periods.
-    reopen_after_periods = 3
+    # A link can die unnoticed, so a port is opened afresh after this long a silence.
+    reopen_after_s = 9.0
 
     def __init__(self, device: Device, slot: Slot) -> None:
         self.device = device
@@ -69,8 +69,8 @@ class PortDriver:
         self._watchers: list[Watcher] = []
         self._facts: dict[str, str] = {}
         self._was_lost = False
-        self._heard_s = self._read_s = self._second_s = -math.inf
-        self._bytes_left = 0.0
+        self._heard_s = self._read_s = -math.inf
+        self._budget = Budget(device.max_bytes_per_s)
 
     @property
     def rejected(self) -> int:
@@ -112,6 +112,9 @@ class PortDriver:
             yield
         finally:
             self._watchers.remove(watcher)
+
+    def connected(self) -> None:
+        """Begin a connection, before any of its bytes are taken."""
 
     async def converse(self) -> None:
         """Talk to the device while it is connected. Raise PortError to have the port reopened."""
@@ -179,7 +182,7 @@ class PortDriver:
 
         def on_lost(reason: str) -> None:
             if lost is self._lost:
-                self._give_up("offline", reason)
+                self._give_up("fault" if reason == FLOODS else "offline", reason)
 
         try:
             await port.open(on_bytes, on_lost)
@@ -202,6 +205,7 @@ class PortDriver:
         self.online = True
         self.sink.raw("tx", b"")
         self.codec.feed("tx", b"")
+        self.connected()
         talking = asyncio.create_task(self._talk())
         try:
             return await self._watch_silence(self._lost)
@@ -229,7 +233,7 @@ class PortDriver:
             periods = math.floor((loop.time() - since_s) / period_s + 1e-6)
             if periods:
                 self.set_state("silent", self._why_silent(loop.time() - period_s))
-            if periods >= self.reopen_after_periods:
+            if periods * period_s >= self.reopen_after_s:
                 return self.state, self.detail
             await asyncio.wait([lost], timeout=since_s + (periods + 1) * period_s - loop.time())
         return lost.result()
@@ -243,11 +247,8 @@ class PortDriver:
 
     def _arrived(self, data: bytes, now_s: float) -> None:
         self._heard_s = now_s
-        if now_s >= self._second_s + 1:
-            self._second_s, self._bytes_left = now_s, self.device.max_bytes_per_s
-        self._bytes_left -= len(data)
-        if self._bytes_left < 0:
-            self._give_up("fault", "it floods the port")
+        if self._budget.exceeded(len(data), now_s):
+            self._give_up("fault", FLOODS)
             return
         try:
             self.take(data)

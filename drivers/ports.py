@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import math
 import queue
 import threading
 import time
@@ -23,6 +24,25 @@ WRITE_TIMEOUT_S = 1.0
 _OPEN_TIMEOUT_S = 20.0
 _CLOSE_TIMEOUT_S = 2.0
 _MAX_QUEUED_WRITES = 64
+
+
+FLOODS = "it floods the port"
+
+
+class Budget:
+    """Tells when more bytes arrive within a second than any sound device sends."""
+
+    def __init__(self, bytes_per_s: float) -> None:
+        self._bytes_per_s = bytes_per_s
+        self._ends_s = -math.inf
+        self._left = 0.0
+
+    def exceeded(self, count: int, now_s: float) -> bool:
+        """Count bytes that arrive now."""
+        if now_s >= self._ends_s:
+            self._ends_s, self._left = now_s + 1, self._bytes_per_s
+        self._left -= count
+        return self._left < 0
 
 
 class PortError(Exception):
@@ -182,7 +202,7 @@ class _Serial:
         import serial
 
         self._gather_s = line.gather_s
-        bits, parity, stop_bits = line.format.upper()
+        bits, parity, stop_bits = tuple(line.format.upper())
         try:
             self._serial = serial.serial_for_url(
                 url,

@@ -26,7 +26,7 @@ def device_type(driver: object) -> type[Device]:
         return built_in
     plugged = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
     if not isinstance(driver, str) or driver not in plugged:
-        cause = "the key is missing" if driver is None else f"'{driver}' is not known"
+        cause = "the key 'driver' is missing" if driver is None else f"'{driver}' is not known"
         raise SettingError(f"{cause}. {suggestion(str(driver), [*_BUILT_IN, *plugged])}", "driver")
     entry = plugged[driver]
     try:

@@ -28,6 +28,7 @@ class _RigFile(Settings, frozen=True):
     speed_source: SpeedSource | None = None
     flow_source: FlowSource | None = None
     align: bool = False
+    align_gases: bool = False
     cutter: Cutter | None = None
     bottles: str | None = None
     line_volume_l: Positive | None = None
@@ -114,6 +115,7 @@ def _rig(document: Document) -> Rig:
         },
         dry=tuple(channel for device in devices.values() for channel in device.dry),
         align=file.align,
+        align_gases=file.align_gases,
         speed_source=file.speed_source,
         flow_source=file.flow_source,
         cutter=file.cutter,
@@ -144,7 +146,9 @@ def _device(document: Document, name: str, folder: Path) -> Device:
             if not channel.endswith("_ppm"):
                 raise SettingError(f"{channel} is no gas concentration. Take it out.", "dry")
     except SettingError as error:
-        raise document.error(("devices", name, *error.keys), str(error)) from None
+        # The line of a key that is missing here would be found in a later table.
+        keys = error.keys if error.keys and error.keys[0] in table else ()
+        raise document.error(("devices", name, *keys), str(error)) from None
     return device
 
 
