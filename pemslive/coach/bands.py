@@ -1,0 +1,68 @@
+"""The speed bands that the coach can ask for, from the rule set and the speed limit."""
+
+from typing import Literal
+
+from pemslive.coach.terms import FAST, PARTS, TOWN, Terms
+
+Band = tuple[float, float]
+Pace = Literal["slow", "usual", "brisk", "wide"]
+
+DEFAULT_SPEED_LIMIT_KMH = 130.0
+# Bands are round numbers, and keep this far from the edges of their part.
+_STEP_KMH = 5.0
+
+
+class Bands:
+    """For each part, a usual band, its two ends, and the widest that stays in the part."""
+
+    def __init__(self, terms: Terms, limit_kmh: float) -> None:
+        self._terms = terms
+        self.limit_kmh = limit_kmh
+        self._bands = [self._of_part(part) for part in PARTS]
+
+    def get(self, part: int, pace: Pace) -> Band:
+        """Return a band, which never goes above the speed limit."""
+        return self._bands[part][pace]
+
+    def usual_kmh(self) -> list[float]:
+        """Return the mean speed to expect in each part, with the stops in town."""
+        middles = [sum(self.get(part, "usual")) / 2 for part in PARTS]
+        return [kmh * (0.72 if part == TOWN else 1) for part, kmh in enumerate(middles)]
+
+    def _of_part(self, part: int) -> dict[Pace, Band]:
+        speeds = self._terms.speeds[part]
+        low = usual_low = speeds.low + _STEP_KMH
+        high = usual_high = speeds.high - _STEP_KMH
+        if part == TOWN:
+            low, usual_low = _round(speeds.high / 3), _round(speeds.high / 2)
+            usual_high = _round(speeds.high * 0.85)
+        elif part == FAST:
+            usual_low, high = self._fast_band()
+            usual_high = high
+        end_kmh = max(_STEP_KMH, _round(0.4 * (high - low)))
+        bands: dict[Pace, Band] = {
+            "slow": (low, low + end_kmh),
+            "usual": (usual_low, usual_high),
+            "brisk": (high - end_kmh, high),
+            "wide": (low, high),
+        }
+        return {pace: capped(band, self.limit_kmh) for pace, band in bands.items()}
+
+    def _fast_band(self) -> Band:
+        terms = self._terms
+        marks = [terms.rules.speed_of(each) or 0.0 for each in ("time_above_100", "fast_share")]
+        mark_kmh = max(*marks, terms.speeds[FAST].low)
+        wanted_kmh = max(mark_kmh + 20, terms.aim("motorway_top_speed").low + 15)
+        cap_kmh = min(terms.threshold_kmh("overspeed_share"), terms.aim("max_speed").high)
+        high = min(wanted_kmh, cap_kmh - 10, self.limit_kmh)
+        return min(mark_kmh + _STEP_KMH, high - _STEP_KMH), high
+
+
+def capped(band: Band, limit_kmh: float) -> Band:
+    """Lower a band until it keeps to a limit."""
+    high = max(1.0, min(band[1], limit_kmh))
+    return max(0.0, min(band[0], high - _STEP_KMH)), high
+
+
+def _round(speed_kmh: float) -> float:
+    return _STEP_KMH * round(speed_kmh / _STEP_KMH)

@@ -1,0 +1,211 @@
+"""From the evaluator's figures to the outlook, the advice and the alerts about the rules."""
+
+import math
+from typing import NamedTuple
+
+from pemslive.coach import advice, parking, rule_alerts
+from pemslive.coach.alerts import Steady, by_urgency
+from pemslive.coach.bands import Bands
+from pemslive.coach.bounds import Bounds, Deadlock, Reach
+from pemslive.coach.plan import RESERVE_S, planned_totals
+from pemslive.coach.progress import Progress
+from pemslive.coach.proof import Loss, explain, is_lasting, lasting_breach
+from pemslive.coach.route import POSITION, Ahead, Follower, Route
+from pemslive.coach.steering import DECIDE_EVERY_S, Steering
+from pemslive.coach.terms import Terms
+from pemslive.coach.words import against_limit
+from pemslive.live.evaluator import LiveEvaluator
+from pemslive.live.readings import plausible
+from pemslive.model.channels import Sample
+from pemslive.model.result import Check
+from pemslive.model.status import Advice, Alert, Forecast, Outlook, PartForecast
+from pemslive.rules.judge import CONDITIONAL_NOTE, is_conditional_breach
+
+# How long a complete trip is driven on for the sake of a wider margin.
+_PATIENCE_S = 300
+_SPARE_EVERY_S = 20
+# With less than this left, the advice is to park unless the trip is surely invalid.
+_LAST_CALL_S = 100
+
+
+class Guidance(NamedTuple):
+    """The coach's share of a status."""
+
+    outlook: Outlook
+    advice: Advice
+    alerts: list[Alert]
+    forecast: Forecast
+
+
+class Coach:
+    """Follows one test. Call `step` after each step of the evaluator."""
+
+    def __init__(self, live: LiveEvaluator, route: Route | None, speed_limit_kmh: float) -> None:
+        self._live = live
+        self.terms = terms = Terms(live.rules)
+        self.progress = Progress(terms, live.counter, live.bins)
+        self._bounds = Bounds(terms)
+        self._steering = Steering(self.progress, Bands(terms, speed_limit_kmh))
+        self._follower = Follower(route, self.progress) if route else None
+        self._ahead: Ahead | None = None
+        self._loss: Loss | None = None
+        self._complete_s = 0
+        self._finishing = False
+        # The town distance that can be absorbed, and the trip's distance when it was found.
+        self._spare = (0.0, 0.0)
+        self._final = planned_totals(terms, self.progress.totals, self._steering.plan)
+        self._heading: dict[str, float] = {}
+        self._near, self._slow = Steady(delay_s=0, hold_s=5), Steady(delay_s=30, hold_s=30)
+        self._slow_alerts: list[Alert] = []
+        self.standing_alerts = rule_alerts.speed_limit_alerts(terms, speed_limit_kmh)
+        # Whether a test that ended with the newest second would be valid.
+        self.is_valid = False
+
+    @property
+    def left_s(self) -> float:
+        """The time that the test is expected to last from now."""
+        return max(0.0, self._final.duration_s - self.progress.totals.duration_s)
+
+    def step(self, sample: Sample) -> Guidance:
+        """Judge the trip so far."""
+        live, progress = self._live, self.progress
+        progress.update(live.speed_kmh)
+        failing = {check.id: check for check in live.checks if check.status == "fail"}
+        self.is_valid = not any(check.binding for check in failing.values())
+        reach = self._reach(sample, failing)
+        if isinstance(reach, Loss):
+            alerts = [Alert(reach.rule_id, "critical", reach.reason)]
+            forecast = Forecast(parts={}, reason=reach.reason)
+            return Guidance("lost", advice.abort(reach.reason), alerts, forecast)
+        self._look_ahead(sample)
+        complete = self.is_valid and parking.can_park(progress)
+        doubts = self._doubts(failing)
+        alerts = by_urgency([*self._alerts(sample), *doubts])
+        risks = [alert for alert in alerts if alert.severity != "info" and alert.id != "route"]
+        outlook: Outlook = "at_risk" if risks else "on_track"
+        if complete and not doubts:
+            outlook, risks = "complete", []
+            alerts = [alert for alert in alerts if alert not in self._slow_alerts]
+        spare_km, spare_s = self._spares(complete)
+        forecast = self._forecast(reach, spare_km, spare_s, risks[0].text if risks else "")
+        if self._should_finish(complete, failing):
+            return Guidance(outlook, advice.finish(spare_km, spare_s), alerts, forecast)
+        told = advice.follow(self._steering, progress, self._ahead)
+        return Guidance(outlook, told, alerts, forecast)
+
+    def _reach(self, sample: Sample, failing: dict[str, Check]) -> Reach | Loss:
+        has_rpm = "engine_rpm" in self._live.gaps.seen
+        self._loss = self._loss or lasting_breach(self.progress, failing, has_rpm)
+        if self._loss:
+            return self._loss
+        if self.terms.rules.trip.by_road_type and "road_type" in sample and not self._bounds.by_map:
+            self._bounds = Bounds(self.terms, by_map=True)
+        found = self._bounds.reach(self.progress)
+        if isinstance(found, Deadlock):
+            self._loss = explain(found, self.progress)
+            return self._loss
+        return found
+
+    def _look_ahead(self, sample: Sample) -> None:
+        """Steer, and renew the slow forecasts in turn so that no second bears them all."""
+        progress, seconds = self.progress, self._live.tally.seconds
+        if self._follower and (seconds % DECIDE_EVERY_S == DECIDE_EVERY_S - 1 or seconds == 1):
+            position = [plausible(sample, name) for name in POSITION]
+            if position[0] is not None and position[1] is not None:
+                self._follower.locate((position[0], position[1]), DECIDE_EVERY_S)
+            self._ahead = self._follower.ahead()
+        self._steering.step(self._ahead)
+        if seconds % DECIDE_EVERY_S != 1:
+            return
+        if ahead := self._ahead:
+            self._final, heading = ahead.final, ahead.arrival
+        else:
+            self._final = planned_totals(self.terms, progress.totals, self._steering.plan)
+            heading = self._final.figures(self.terms, progress.percentiles())
+        raised = rule_alerts.heading_alerts(progress, self._final, heading, fixed=ahead is not None)
+        checks = {check.id: check for check in self._live.checks}
+        raised += rule_alerts.late_alerts(checks, progress, self._final)
+        raised += rule_alerts.emission_alerts(self._live.provisional, progress.totals.km)
+        self._slow_alerts = self._slow.update(seconds, raised, at_once=seconds == 1)
+        self._heading = {
+            rule_id: value
+            for rule_id, (value, _) in heading.items()
+            if rule_id in checks
+            and rule_alerts.is_telling(rule_id, progress, self._final, ahead is not None, 0.05)
+        }
+
+    def _alerts(self, sample: Sample) -> list[Alert]:
+        near = rule_alerts.ambient_alerts(sample, self.terms)
+        alerts = [
+            *rule_alerts.countdowns(self._live, self.terms),
+            *rule_alerts.speed_alerts(self.progress, self._final),
+            *self._near.update(self._live.tally.seconds, near),
+            *self._slow_alerts,
+            *self.standing_alerts,
+        ]
+        if self._follower and self._follower.off_route:
+            alerts.append(Alert("route", "warning", "Off the route: advising without it."))
+        return alerts
+
+    def _doubts(self, failing: dict[str, Check]) -> list[Alert]:
+        """Return the breaches that void the test only if an emission limit is exceeded."""
+        settled = self.is_valid or self.left_s < RESERVE_S
+        return [
+            Alert(check.id, "warning", f"{against_limit(check)}. {CONDITIONAL_NOTE}")
+            for check in failing.values()
+            if is_conditional_breach(check) and (settled or is_lasting(check.id))
+        ]
+
+    def _spares(self, complete: bool) -> tuple[float | None, float | None]:
+        if not complete:
+            return None, None
+        totals = self.progress.totals
+        if not self._finishing or self._complete_s % _SPARE_EVERY_S == 0:
+            if self._complete_s % DECIDE_EVERY_S == 0:
+                self._spare = (parking.spare_town_km(self.progress), totals.km)
+        spare_km, found_at_km = self._spare
+        spare_s = self.terms.duration_s.high - totals.duration_s
+        return max(0.0, spare_km - (totals.km - found_at_km)), spare_s
+
+    def _should_finish(self, complete: bool, failing: dict[str, Check]) -> bool:
+        progress = self.progress
+        left_s = self.terms.duration_s.high - progress.totals.duration_s
+        if not complete:
+            # Once the driver has been told to park, only a real breach takes that back.
+            self._finishing &= self.is_valid
+            hopeful = all(check.provisional or not check.binding for check in failing.values())
+            return self._finishing or (hopeful and left_s < _LAST_CALL_S)
+        self._complete_s += 1
+        if self._ahead and not self._ahead.breaches and self._ahead.left_km > 0.3:
+            return left_s < RESERVE_S / 2 or (progress.standing_s > 0 and self._ahead.left_km < 1)
+        self._finishing = (
+            self._finishing
+            or progress.standing_s > 0
+            or self._complete_s > _PATIENCE_S
+            or left_s < 1.5 * RESERVE_S
+            or (self._complete_s % DECIDE_EVERY_S == 1 and parking.can_park_at_leisure(progress))
+        )
+        return self._finishing
+
+    def _forecast(
+        self, reach: Reach, spare_km: float | None, spare_s: float | None, reason: str
+    ) -> Forecast:
+        now_s = self.progress.totals.duration_s
+        return Forecast(
+            parts={
+                name: PartForecast(round(km.low, 3), _finite(km.high, 3))
+                for name, km in zip(self.terms.names, reach.km, strict=True)
+            },
+            earliest_finish_s=round(now_s + reach.time_s.low, 1),
+            latest_finish_s=_finite(now_s + reach.time_s.high, 1),
+            stop_time_needed_s=round(reach.stop_s.low, 1),
+            stop_time_allowed_s=_finite(reach.stop_s.high, 1),
+            spare_urban_km=None if spare_km is None else round(spare_km, 2),
+            spare_time_s=spare_s,
+            heading=self._heading,
+            reason=reason,
+        )
+
+
+def _finite(value: float, digits: int) -> float | None:
+    return round(value, digits) if value < math.inf else None

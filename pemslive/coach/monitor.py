@@ -1,0 +1,118 @@
+"""One status for each second of a test: the evaluator, the coach and the rig's alerts."""
+
+import math
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from pemslive.coach import advice
+from pemslive.coach.alerts import by_urgency
+from pemslive.coach.bands import DEFAULT_SPEED_LIMIT_KMH
+from pemslive.coach.coach import Coach
+from pemslive.coach.rig_alerts import RigWatch
+from pemslive.coach.rig_state import RigState
+from pemslive.coach.route import Route
+from pemslive.coach.rule_alerts import ambient_alerts
+from pemslive.evaluation.engine import moving_above_kmh
+from pemslive.live.evaluator import LiveEvaluator
+from pemslive.live.readings import plausible
+from pemslive.model.channels import Sample
+from pemslive.model.status import Advice, Alert, Forecast, Outlook, Status
+from pemslive.model.trip import Calibration, Measurement
+from pemslive.model.vehicle import Vehicle
+from pemslive.rules.ruleset import RuleSet
+
+# A sample belongs to the second that it is nearest to. Half past belongs to the earlier one.
+_ROUNDING_S = 0.45
+
+
+class Monitor:
+    """Judges and coaches one test, from its samples."""
+
+    def __init__(
+        self,
+        rules: RuleSet,
+        vehicle: Vehicle | None = None,
+        measurement: Measurement | None = None,
+        route: Route | None = None,
+        speed_limit_kmh: float | None = None,
+        calibrations: Mapping[str, Calibration] | None = None,
+    ) -> None:
+        self._vehicle = vehicle = vehicle or Vehicle()
+        self._live = live = LiveEvaluator(rules, vehicle, measurement)
+        limit_kmh = min(
+            speed_limit_kmh or DEFAULT_SPEED_LIMIT_KMH, vehicle.speed_limiter_kmh or math.inf
+        )
+        self._coach = Coach(live, route, limit_kmh)
+        self._rig = RigWatch(live.rules, vehicle, {} if calibrations is None else calibrations)
+        self._start_s: float | None = None
+        self._last = self._status(0.0, "on_track", advice.WAITING, [], None)
+        # The status of the last second with the engine on, if ending there gives a valid trip.
+        self._valid_end: Status | None = None
+
+    def step(self, sample: Sample, rig_state: RigState | None = None) -> Status:
+        """Take a sample inside the test. Seconds that `time_s` skips count as missing.
+
+        A sample from a second that has been counted already changes nothing.
+        """
+        live, coach = self._live, self._coach
+        if self._start_s is None:
+            self._start_s = sample.get("time_s", 0.0)
+        time_s = sample.get("time_s", self._start_s + live.tally.seconds)
+        skipped_s = math.floor(time_s - self._start_s + _ROUNDING_S) - live.tally.seconds
+        if skipped_s < 0:
+            return replace(self._last, time_s=time_s)
+        # Past the longest duration, further missing seconds can change no outlook.
+        for _ in range(min(skipped_s, int(coach.terms.duration_s.high))):
+            live.count({})
+            coach.progress.update(None)
+        self._start_s += max(0, skipped_s - int(coach.terms.duration_s.high))
+        live.step(sample)
+        outlook, told, alerts, forecast = coach.step(sample)
+        rig_alerts = self._rig.step(sample, rig_state, coach.left_s, live.counter.part)
+        status = self._status(time_s, outlook, told, by_urgency(alerts + rig_alerts), forecast)
+        if self._is_running(sample):
+            self._valid_end = status if coach.is_valid else None
+        elif self._valid_end and outlook == "lost":
+            # The test ends when the engine last stops, so waiting after that does no harm.
+            ended = Forecast(parts={})
+            status = replace(self._valid_end, time_s=time_s, outlook="complete", forecast=ended)
+            status = replace(status, advice=advice.ENDED, alerts=by_urgency(rig_alerts))
+        self._last = status
+        return status
+
+    def waiting(self, sample: Sample, rig_state: RigState | None = None) -> Status:
+        """Take a sample from before test start. It counts for nothing, but may raise alerts."""
+        terms = self._coach.terms
+        alerts = self._rig.step(sample, rig_state, terms.duration_s.high)
+        alerts += [*ambient_alerts(sample, terms), *self._coach.standing_alerts]
+        time_s = sample.get("time_s", 0.0)
+        return self._status(time_s, "on_track", advice.WAITING, by_urgency(alerts), None)
+
+    def parked(self, sample: Sample, rig_state: RigState | None = None) -> Status:
+        """Take a sample from after test end. The figures stay those of the test."""
+        alerts = by_urgency(self._rig.step(sample, rig_state, 0.0))
+        time_s = sample.get("time_s", self._last.time_s)
+        return replace(self._last, time_s=time_s, advice=advice.ENDED, alerts=alerts)
+
+    def _is_running(self, sample: Sample) -> bool:
+        """Tell whether this second is surely inside the test."""
+        live = self._live
+        if "engine_rpm" not in live.gaps.seen:
+            return True
+        turning = (plausible(sample, "engine_rpm") or 0.0) >= live.rules.engine.off_below_rpm
+        return turning or (live.speed_kmh or 0.0) > moving_above_kmh(self._vehicle)
+
+    def _status(
+        self,
+        time_s: float,
+        outlook: Outlook,
+        told: Advice,
+        alerts: list[Alert],
+        forecast: Forecast | None,
+    ) -> Status:
+        live = self._live
+        return Status(
+            time_s=time_s, outlook=outlook, advice=told, alerts=alerts, checks=live.checks,
+            trip=live.trip, dynamics=live.dynamics, forecast=forecast, provisional=live.provisional,
+        )  # fmt: skip
