@@ -1,0 +1,111 @@
+import pytest
+
+from pemslive.cli.lab_options import EXAMPLES
+from tests.support.command import invoke
+from tests.support.lab import example, lab, refusal, written
+
+COMMANDS = (
+    "trace", "validate", "flow", "load", "type1", "coast-down", "inertia", "pdp", "cfv",
+    "injection", "family",
+)  # fmt: skip
+TABLE = (EXAMPLES / "type1.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_an_example_that_passes(command):
+    result = lab(command, "--example")
+    assert (result["procedure"], result["schema"], result["status"]) == (command, 1, "pass")
+    readable = invoke("lab", command, "--example").stdout
+    assert all(check["title"] in readable for check in result["checks"])
+    assert readable.endswith("PASS\n")
+    assert "--example" in refusal(command)
+
+
+def test_examples_are_copied_and_never_overwritten(tmp_path):
+    assert invoke("lab", "examples", tmp_path / "mine").exit_code == 0
+    assert lab("pdp", tmp_path / "mine" / "pdp.toml") == lab("pdp", "--example")
+    assert "exists already" in refusal("examples", tmp_path / "mine")
+
+
+def dotted(table, prefix=""):
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+@pytest.mark.parametrize(
+    "command", ["type1", "load", "coast-down", "inertia", "pdp", "cfv", "injection"]
+)
+def test_a_table_gives_the_same_as_toml(command, tmp_path):
+    settings = dict(dotted(example(f"{command}.toml")))
+    rows = next((settings.pop(k) for k, v in list(settings.items()) if isinstance(v, list)), [])
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [*settings.items(), header, *([row.get(key, "") for key in header] for row in rows)]
+    table = "\n".join(",".join(map(str, line)) for line in lines)
+    assert lab(command, written(tmp_path, table, "table.csv")) == lab(command, "--example")
+
+
+def test_a_table_from_a_german_spreadsheet(tmp_path):
+    german = TABLE.replace(",", ";").replace("0.", "0,")
+    for digit in "123456789":
+        german = german.replace(f"{digit}.", f"{digit},").replace("co2,", "co2.")
+    path = tmp_path / "Beutel.csv"
+    path.write_bytes(
+        german.replace("petrol\n", "Petrol;;;\n").replace("\n", "\r\n").encode("utf-16")
+    )
+    assert lab("type1", path) == lab("type1", EXAMPLES / "type1.csv")
+
+
+def test_a_column_may_hold_a_key_of_the_whole_test(tmp_path):
+    def table(second_fuel):
+        text = TABLE.replace("fuel,petrol\n", "").replace("\nname,", "\nfuel,name,")
+        text = text.replace("\nurban", "\npetrol,urban").replace(
+            "\nextra", f"\n{second_fuel},extra"
+        )
+        return written(tmp_path, text, "bags.csv")
+
+    assert lab("type1", table(""))["fuel"] == lab("type1", table("petrol"))["fuel"] == "petrol"
+    assert "line 7: fuel already has another value" in refusal("type1", table("lpg"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",0.64,", ",,", "line 8: phase: the key 'nox_ppm' is missing"),
+        (",0.64,", ",high,", "line 8: phase.nox_ppm: 'high' does not fit"),
+        (",0.64,", ",0,64,", "line 8: more cells than the header"),
+        ("temp_k,297", "temp_k,24", "line 3: cell.temp_k: 24.0 does not fit"),
+        ("cell.temp_k", "cell.tmp_k", "line 3: cell.tmp_k: unknown key. Did you mean 'temp_k'?"),
+        ("fuel,petrol", "fuel,", "the key 'fuel' is missing"),
+    ],
+)
+def test_a_fault_in_a_table_is_named_with_its_line(tmp_path, old, new, message):
+    assert message in refusal("type1", written(tmp_path, TABLE.replace(old, new), "bags.csv"))
+
+
+def test_a_fault_in_a_toml_row_is_named_with_its_line(tmp_path):
+    lines = (EXAMPLES / "coast-down.toml").read_text("utf-8").split("\n")
+    lines[19] = lines[19].replace("out_s = ", "out_s = -")
+    assert "line 20: run.out_s" in refusal("coast-down", written(tmp_path, "\n".join(lines)))
+    text = (EXAMPLES / "type1.toml").read_text("utf-8")
+    line = text.split("\n").index("nox_ppm = 3.35") + 1
+    broken = written(tmp_path, text.replace("3.35", "-30"))
+    assert f"line {line}: phase.nox_ppm" in refusal("type1", broken)
+
+
+def test_files_of_the_wrong_kind(tmp_path):
+    assert "no such file" in refusal("type1", tmp_path / "absent.toml")
+    assert "folder" in refusal("type1", tmp_path)
+    assert "empty" in refusal("type1", written(tmp_path, ""))
+    assert "lab examples" in refusal("pdp", EXAMPLES / "run.csv")
+    assert "unknown key" in refusal("type1", EXAMPLES / "pdp.toml")
+    assert "reference_mass_kg" in refusal("load", "--mass", "nan")
+
+
+def test_a_users_text_stays_text(tmp_path):
+    table = TABLE.replace("\nurban", "\n[/bold]\x1b[2J")
+    shown = invoke("lab", "type1", written(tmp_path, table, "bags.csv")).stdout
+    assert "[/bold]" in shown
+    assert "\x1b" not in shown
