@@ -65,6 +65,11 @@ def same_name(one: str, other: str) -> bool:
 
 def find_header(lines: Sequence[str], source: str, mapping: Mapping) -> Header:
     """Return the first line that names a speed and a time, with the label rows below it."""
+    if mapping.header_line and mapping.header_line > min(len(lines), MAX_PREAMBLE_LINES):
+        raise InputError(
+            f"{source}: the mapping's header_line is {mapping.header_line}, which is past the end "
+            f"of the file or the limit of {MAX_PREAMBLE_LINES}. Correct it."
+        )
     nearest: tuple[int, list[str]] | None = None
     for number, separator, names in _candidates(lines, mapping):
         if len(names) > MAX_COLUMNS:

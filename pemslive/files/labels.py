@@ -117,16 +117,16 @@ _VOCABULARY = _vocabulary()
 def read_label(name: str, source: str = "", unit: str = "") -> Label:
     """Read a column's name, with its cells in the rows of sources and units if there are any."""
     name = unicodedata.normalize("NFKC", name)
-    plain = "_".join(_words(name.lower()))
-    if plain in ("time_s", "utc_s"):
-        return Label((TIME,), "s", PLAIN_RANK if plain == "time_s" else 1)
-    if plain in _PLAIN_NAMES:
-        return Label((plain,), unit, PLAIN_RANK)
     words, bracketed = _split(name)
     unit = bracketed or unit
     dry = "dry" in words or "dry" in unit.lower()
     unit = _BASIS.sub("", unit).strip(" []()")
-    # The shortest name comes last, so that "engine rpm" is not "engine" in rpm.
+    plain = "_".join(words)
+    if plain in ("time_s", "utc_s"):
+        return Label((TIME,), "s", PLAIN_RANK if plain == "time_s" else 1)
+    if plain in _PLAIN_NAMES and ("_" in name or not is_source(source)):
+        return Label((plain,), unit, PLAIN_RANK, dry)
+    # The longest name comes first, so that "engine rpm" is not "engine" in rpm.
     for end in range(len(words), 0, -1):
         tail = unit_key("".join(word for word in words[end:] if word not in ("dry", "wet")))
         if end < len(words) and tail not in KNOWN_UNITS:

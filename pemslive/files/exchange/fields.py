@@ -7,7 +7,7 @@ from typing import Any, Literal
 import msgspec
 
 from pemslive.model.result import Check
-from pemslive.model.trip import Calibration, FlowSource, SpeedSource
+from pemslive.model.trip import Calibration, Cutter, FlowSource, SpeedSource
 from pemslive.model.vehicle import Vehicle
 
 # Lines that pemslive adds, for what the regulation's lines cannot hold.
@@ -74,6 +74,7 @@ class Stored(msgspec.Struct, frozen=True, omit_defaults=True):
     format: Literal[1]
     speed_source: SpeedSource | None = None
     flow_source: FlowSource | None = None
+    cutter: Cutter | None = None
     # Channels that were not measured, but filled in for the sake of other programs.
     copied: tuple[str, ...] = ()
     # As they were written, which shows whether their lines have been edited since.

@@ -26,6 +26,8 @@ Value = float | str | bool | None
 Figures = dict[str, Value]
 
 _SPEED_SIGNALS = {"gps": ("GPS", 1), "ecu": ("ECU", 2), "sensor": ("sensor", 3)}
+# The layouts have lines only for the EU's names.
+_BINS = {"low_medium": "urban", "high": "motorway"}
 _SPEED_CAP_KMH = 145.0
 _GASES = (*GASES, "pn")
 
@@ -45,10 +47,8 @@ def figures_of(evaluation: Evaluation) -> Figures:
         figures |= _under(name, _stretch(test, inside, rules.trip.stop_below_kmh))
     figures["total.duration_s"] = figures["by_speed.total.duration_s"] = result.trip.duration_s
 
-    # Japan has two bins, of which the second is the fast one.
-    names = WINDOW_CLASSES if len(result.dynamics) == 3 else ("urban", "motorway")
-    for name, dynamics in zip(names, result.dynamics.values(), strict=False):
-        figures |= _under(f"dynamics.{name}", msgspec.structs.asdict(dynamics))
+    for name, dynamics in result.dynamics.items():
+        figures |= _under(f"dynamics.{_BINS.get(name, name)}", msgspec.structs.asdict(dynamics))
     figures |= _under("elevation", msgspec.structs.asdict(result.elevation))
     tally = count(test, parts, evaluation.trip.measurement, rules)
     signal, code = _SPEED_SIGNALS.get(result.speed_source, (None, None))

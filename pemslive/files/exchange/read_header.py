@@ -137,6 +137,7 @@ class _Header:
             mapped,
             speed_source=mapped.speed_source or stored.speed_source,
             flow_source=mapped.flow_source or flow_source,
+            cutter=mapped.cutter or stored.cutter,
         )
 
     def rules(self) -> dict[str, object] | None:

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from pemslive.evaluation.evaluate import Evaluation
+from pemslive.evaluation.prepare import aligned
+from pemslive.evaluation.screening import CONCENTRATIONS
 from pemslive.evaluation.series import Columns, is_marked
 from pemslive.files.cells import as_text, csv_text, number_cells
 from pemslive.files.corrected import corrected_columns, rows_in_test
@@ -32,6 +34,7 @@ Row = list[str]
 _LAST_HEADER_LINE = 195
 _MICROSECONDS_PER_DEGREE = 3_600_000_000
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?([eE][-+]?\d+)?")
+_DRY = " dry"
 _CALCULATED_FLOW = "calculated_exhaust_flow_kg_s"
 
 
@@ -71,7 +74,12 @@ def exchange_files(evaluation: Evaluation, header_file: Path | None = None) -> d
 
 def _samples(evaluation: Evaluation) -> tuple[Columns, list[str]]:
     """Return the body's columns, and the channels that are filled only for other programs."""
-    columns, copied = corrected_columns(evaluation), []
+    columns, moved = corrected_columns(evaluation), aligned(evaluation.trip)
+    copied = [name for name in CONCENTRATIONS if name in columns and name not in moved]
+    # Drift is corrected before a gas is made wet, so the dry readings go along.
+    columns |= {
+        name + _DRY: moved[name] for name in evaluation.trip.measurement.dry if name in moved
+    }
     if not columns.keys() & SPEED_SOURCES.values():
         columns["sensor_speed_kmh"] = columns["speed_kmh"]
         copied.append("sensor_speed_kmh")
@@ -117,11 +125,9 @@ def _body(body: Body, table: Columns, figures: Figures, with_additions: bool) ->
     columns = list(body.columns)
     if with_additions:
         taken = {key for *_, key in columns} | {_CALCULATED_FLOW}
-        columns += [
-            (as_text(name), "pemslive", f"[{channel(name).unit or '-'}]", name)
-            for name in table
-            if name not in taken
-        ]
+        # Where a layout has no column for a wet gas, its dry one is enough.
+        taken |= {key.removesuffix(_DRY) for key in table if key.endswith(_DRY)}
+        columns += [_additional_column(key) for key in table if key not in taken]
     code = _cell(figures["speed_code"], "")
     labels = [[label for label, *_ in columns]]
     if body.sources:
@@ -129,6 +135,12 @@ def _body(body: Body, table: Columns, figures: Figures, with_additions: bool) ->
     labels.append([unit for _, _, unit, _ in columns])
     cells = [_cells(table[key], unit) if key in table else () for *_, unit, key in columns]
     return labels + [list(row) for row in zip_longest(*cells, fillvalue="")]
+
+
+def _additional_column(key: str) -> tuple[str, str, str, str]:
+    name = key.removesuffix(_DRY)
+    unit = channel(name).unit.replace("/m³", "#/m3").replace("°", "deg").replace("·", "") or "-"
+    return as_text(name), "pemslive", f"[{unit}{_DRY * (name != key)}]", key
 
 
 def _cells(values: Floats, unit: str) -> Iterable[str]:

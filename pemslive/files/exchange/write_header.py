@@ -59,15 +59,20 @@ def calibration_lines(evaluation: Evaluation) -> Iterator[tuple[str, str, float]
 def own_lines(evaluation: Evaluation, copied: Collection[str]) -> list[tuple[str, str, Value]]:
     """Return the lines that let pemslive evaluate the file just as it did the trip."""
     trip, result = evaluation.trip, evaluation.result
-    # The span must cover the readings as they were taken, and the file has them wet.
-    dry = {f"span_coverage.{name.removesuffix('_ppm')}" for name in trip.measurement.dry}
+    # The span must cover the readings as they were taken, and time correction has moved them.
+    coverage = [
+        check
+        for check in result.checks
+        if result.shifts_s and check.id.startswith("span_coverage.") and check.value is not None
+    ]
     stored = fields.Stored(
         format=fields.STORED_FORMAT,
         speed_source=trip.measurement.speed_source,
         flow_source=cast("FlowSource | None", result.flow_source),
+        cutter=trip.measurement.cutter,
         copied=tuple(copied),
         calibrations=trip.calibrations,
-        checks=(*(one for one in result.checks if one.id in dry), *trip.instrument_checks),
+        checks=(*coverage, *trip.instrument_checks),
     )
     return [
         ("Simulated data", "[yes/no]", trip.simulated),

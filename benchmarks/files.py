@@ -1,0 +1,72 @@
+"""Reading trips: CPU time for two hours of data, and how it grows with the rows."""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from pemslive.evaluation.evaluate import evaluate
+from pemslive.files.export import export_trip
+from pemslive.files.read import read_trip
+from pemslive.model.errors import InputError
+from pemslive.simulators.trips import simulated_trip
+
+# What a logger writes. An export has up to 17.
+DIGITS = 7
+
+
+def _cpu_ms(function: Callable[[], object], runs: int = 9) -> float:
+    times = []
+    for _ in range(runs):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return 1000 * min(times)
+
+
+def _peak_mb(function: Callable[[], object]) -> float:
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def _logged(path: Path, rate_hz: int) -> Path:
+    columns = simulated_trip(duration_s=7600).columns
+    names = [name for name in columns if name not in ("time_s", "utc_s")]
+    rows = [",".join(f"{columns[name][i]:.{DIGITS}g}" for name in names) for i in range(7200)]
+    lines = (f"{i / rate_hz},{rows[i // rate_hz]}\n" for i in range(7200 * rate_hz))
+    path.write_text(f"time_s,{','.join(names)}\n{''.join(lines)}")
+    return path
+
+
+def measure() -> list[tuple[str, str, str]]:
+    """Return each figure, what was measured, and its target."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        plain, fast = _logged(folder / "1.csv", 1), _logged(folder / "10.csv", 10)
+        exchange = export_trip(evaluate(read_trip(plain)), "appendix8", folder)[0]
+        gap = folder / "gap.csv"
+        gap.write_text("time_s,speed_kmh\n0,1\n946728000,1\n")
+
+        def refuse() -> None:
+            with suppress(InputError):
+                read_trip(gap)
+
+        one_ms, ten_ms = _cpu_ms(lambda: read_trip(plain)), _cpu_ms(lambda: read_trip(fast), 3)
+        one_mb, ten_mb = _peak_mb(lambda: read_trip(plain)), _peak_mb(lambda: read_trip(fast))
+        return [
+            ("Read a two-hour plain file", f"{one_ms:.0f} ms", "25 ms"),
+            ("Read its exchange file", f"{_cpu_ms(lambda: read_trip(exchange)):.0f} ms", "25 ms"),
+            ("Time for ten times the rows", f"{ten_ms / one_ms:.1f} times", "10 times"),
+            ("Memory for ten times the rows", f"{ten_mb / one_mb:.1f} times", "10 times"),
+            ("Refuse a gap of thirty years", f"{_cpu_ms(refuse):.1f} ms", "immediate"),
+        ]
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(*row, sep="\t")
