@@ -6,10 +6,10 @@ from importlib import import_module
 
 import click
 
+from pemslive.cli.options import EXIT_BAD_INPUT
 from pemslive.model.errors import InputError, suggestion
 from pemslive.version import VERSION
 
-EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 
 # Each is the object `command` in the module of the same name.

@@ -7,6 +7,7 @@ import click
 import msgspec
 
 EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
 
 PATH = click.Path(path_type=Path, readable=False)
 

@@ -6,7 +6,11 @@ The chosen speed is the reference and is never moved, so the live figures stay t
 import numpy as np
 
 from pemslive.evaluation.dynamics import acceleration_ms2
-from pemslive.evaluation.screening import ANALYSER_CHANNELS, CONCENTRATIONS
+from pemslive.evaluation.screening import (
+    ANALYSER_CHANNELS,
+    CONCENTRATIONS,
+    without_checks_and_faults,
+)
 from pemslive.evaluation.series import Columns, gaps_filled, moved_earlier
 from pemslive.evaluation.speed import chosen_speed
 from pemslive.model.channels import SPEED_SOURCES
@@ -77,9 +81,10 @@ def shifts_s(columns: Columns, measurement: Measurement, notes: list[str]) -> di
 
 def shifted(columns: Columns, shifts: dict[str, float]) -> Columns:
     """Return the columns with those in `shifts` moved earlier."""
-    return columns | {
-        name: moved_earlier(columns[name], shifts[name]) for name in shifts.keys() & columns.keys()
-    }
+    names = shifts.keys() & columns.keys()
+    moved = columns | {name: moved_earlier(columns[name], shifts[name]) for name in names}
+    # Just after a check the analyser still shows its gas, and those readings land under the mark.
+    return without_checks_and_faults(moved)
 
 
 def _moving(shifts: dict[str, float]) -> dict[str, float]:

@@ -46,6 +46,9 @@ def count(test: Prepared, parts: Indices, measurement: Measurement, rules: RuleS
     missing = ~known | is_marked(test.recorded, "excluded")
     for name in required_channels(test.recorded, measurement):
         missing |= np.isnan(test.recorded[name])
+    # In an export, time correction has moved the gaps. This mark says where they were.
+    if (stated := test.recorded.get("missing_as_recorded")) is not None:
+        missing = np.where(np.isnan(stated), missing, stated >= 0.5)
 
     def from_speed(rule_id: str) -> float:
         speed_kmh = rules.speed_of(rule_id)

@@ -76,10 +76,10 @@ def cold_start(columns: Columns, method: EngineMethod) -> Mask:
     """Return the cold-start period of a test. Green NCAP Appendix 4, 4; Japan Sheet 4, 4."""
     ticking = is_turning(columns, method)
     if method.cold_start_counts == "test":
-        ticking = np.ones_like(ticking)
+        ticking[:] = True
     elif method.cold_start_counts == "since-ignition":
         ticking = np.logical_or.accumulate(ticking)
-    cold: Mask = np.cumsum(ticking) - ticking < method.cold_start_s
+    cold: Mask = np.less(np.cumsum(ticking) - ticking, method.cold_start_s)
     if method.cold_start_counts == "since-ignition":
         cold &= ticking
     if (coolant_k := columns.get("coolant_temp_k")) is not None:

@@ -24,10 +24,10 @@ class Limit(NamedTuple):
 
 def emission_limits(
     method: FinalMethod, vehicle: Vehicle, extended: bool = False
-) -> dict[str, Limit]:
+) -> dict[Pollutant, Limit]:
     """Return, by gas, the class's limit or a lower declared one, times the conformity factor."""
     factors = method.conformity_factors | (method.extended_conformity_factors if extended else {})
-    limits = {}
+    limits: dict[Pollutant, Limit] = {}
     gas: Pollutant
     for gas in get_args(Pollutant):
         declared: float | None = getattr(vehicle.limits, amount_key(gas), None)
@@ -46,7 +46,7 @@ def emission_limits(
 def emission_checks(
     final: dict[str, Amounts],
     lacks: dict[str, str],
-    limits: dict[str, Limit],
+    limits: dict[Pollutant, Limit],
     measured: Collection[str],
     method: FinalMethod,
 ) -> list[Check]:

@@ -86,7 +86,7 @@ def speed_classes(mean_speed_kmh: Floats, method: WindowMethod) -> Indices:
 
 def is_normal(deviation: Floats, classes: Indices, lower_pct: float, upper_pct: Floats) -> Mask:
     """Tell which windows lie within the primary tolerances of their class."""
-    upper = np.append(upper_pct, -np.inf)[classes]
+    upper: Floats = np.append(upper_pct, -np.inf)[classes]
     return (deviation >= -lower_pct - NOISE) & (deviation <= upper + NOISE)
 
 
@@ -140,8 +140,8 @@ def weighted_emissions(windows: Windows, method: WindowMethod) -> dict[str, PerK
         means[name] = {
             gas: _mean(values[inside], weights) for gas, values in windows.per_km.items()
         }
-    for name, count in (("urban_rural", 2), ("total", 3)):
-        means[name] = {
+    for part, count in (("urban_rural", 2), ("total", 3)):
+        means[part] = {
             gas: _combined([means[c][gas] for c in WINDOW_CLASSES[:count]], method.class_weights)
             for gas in windows.per_km
         }

@@ -35,7 +35,7 @@ def drive_power_kw(road_load: RoadLoad, mass_kg: float, method: PowerMethod) -> 
 
 def class_bounds_kw(drive_kw: float, rated_kw: float, method: PowerMethod) -> Floats:
     """Return the upper bounds of the classes below the top one, which is open. 3.4.2."""
-    bounds = np.array(method.upper_bounds) * drive_kw
+    bounds: Floats = np.array(method.upper_bounds) * drive_kw
     return bounds[bounds < rated_kw * method.top_class_rated_pct / 100]
 
 

@@ -14,8 +14,6 @@ ANALYSER_CHANNELS = (*CONCENTRATIONS, *RATES.values())
 def screened(recorded: Columns, notes: list[str]) -> Columns:
     """Return the channels that have data, with NaN in place of each reading that is left out."""
     columns = {"time_s": recorded["time_s"]}
-    unusable = is_marked(recorded, "excluded") | is_marked(recorded, "analyser_error")
-    any_unusable = unusable.any()
     for name, values in recorded.items():
         known = channel(name)
         lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
@@ -28,10 +26,15 @@ def screened(recorded: Columns, notes: list[str]) -> Columns:
             # A dead analyser must still count against the completeness of the data.
             if np.isnan(values).all() and name not in ANALYSER_CHANNELS:
                 continue
-        if any_unusable and name in ANALYSER_CHANNELS:
-            values = np.where(unusable, np.nan, values)
         columns[name] = values
-    return columns
+    return without_checks_and_faults(columns)
+
+
+def without_checks_and_faults(columns: Columns) -> Columns:
+    """Blank the analysers' channels while a check runs or an analyser signals an error."""
+    unusable = is_marked(columns, "excluded") | is_marked(columns, "analyser_error")
+    names = columns.keys() & set(ANALYSER_CHANNELS) if unusable.any() else ()
+    return columns | {name: np.where(unusable, np.nan, columns[name]) for name in names}
 
 
 def without_outliers(values: Floats, jump: float) -> Floats:

@@ -20,7 +20,8 @@ class Kind(NamedTuple):
 _ALTITUDE = "altitude_m, and some distance driven"
 _WINDOWS = "CO2 readings, and wltp.co2_g_km and wltp.co2_phases_g_km in the vehicle file"
 _POWER = "wheel power, and road_load, test_mass_kg and rated_power_kw in the vehicle file"
-_ZERO_SPAN = "`pemslive check zero-span` before and after the test"
+_ZERO_SPAN = "a zero and span check before and after the test (pemslive check zero-span)"
+_PN_ZERO = "a PN zero check (pemslive check pn-zero)"
 _DRIVEN = "accelerations in that part"
 
 
@@ -76,8 +77,8 @@ KINDS: dict[str, Kind] = {
         "a second speed source, or declared.route_km in the vehicle file",
     ),
     "analyser_error": Kind("Analyser error signal", "s", "instruments", "analyser readings"),
-    "leak": Kind("Leak check", "%", "instruments", "`pemslive check leak`"),
-    "pn_zero": Kind("PN zero, {}-test", "/cm³", "instruments", "`pemslive check pn-zero`", "stage"),
+    "leak": Kind("Leak check", "%", "instruments", "a leak check (pemslive check leak)"),
+    "pn_zero": Kind("PN zero, {}-test", "/cm³", "instruments", _PN_ZERO, "stage"),
     "drift.zero": Kind("{} zero drift", "ppm", "instruments", _ZERO_SPAN, "gas"),
     "drift.span": Kind("{} span drift", "ppm", "instruments", _ZERO_SPAN, "gas"),
     "span_coverage": Kind(
@@ -117,3 +118,10 @@ def describe(rule_id: str) -> dict[str, str]:
     kind, ending = found
     title = kind.title.format(_ENDING_WORDS.get(ending, ending.replace(".", " ")))
     return {"title": title[0].upper() + title[1:], "unit": kind.unit, "group": kind.group}
+
+
+@cache
+def rank(rule_id: str) -> int:
+    """Return a rule's place in every list of checks, which is that of its kind in `KINDS`."""
+    found = kind_of(rule_id)
+    return list(KINDS.values()).index(found[0]) if found else len(KINDS)

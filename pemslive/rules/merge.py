@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pemslive.rules.catalogue import describe
+from pemslive.rules.catalogue import describe, rank
 
 Table = dict[str, Any]
 
@@ -19,7 +19,7 @@ def overlay(base: Table, changes: Table) -> Table:
             rules[rule_id] = changed_rule(rules.get(rule_id), entry, rule_id)
     for name, clause in changes.pop("clauses", {}).items():
         rules |= {i: rule | {"clause": clause} for i, rule in rules.items() if covers(name, i)}
-    return _merge(merged, changes) | {"rule": list(rules.values())}
+    return _merge(merged, changes) | {"rule": [rules[i] for i in sorted(rules, key=rank)]}
 
 
 def ids_of(entry: Table) -> list[str]:

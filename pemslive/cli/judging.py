@@ -1,0 +1,92 @@
+"""The options with which `evaluate` and `report` read and judge a trip."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+import msgspec
+
+from pemslive.cli.options import mapping_option, rules_option, vehicle_option
+from pemslive.model.errors import InputError
+
+if TYPE_CHECKING:
+    from pemslive.evaluation.evaluate import Evaluation
+    from pemslive.model.trip import Trip
+    from pemslive.model.vehicle import Vehicle
+    from pemslive.rules.ruleset import RuleSet
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_OPTIONS = (
+    rules_option,
+    vehicle_option,
+    mapping_option,
+    click.option(
+        "--speed-source",
+        type=click.Choice(["gps", "sensor", "ecu"]),
+        help="Where the speed comes from. Default: GPS, else a sensor, else the ECU.",
+    ),
+    click.option(
+        "--flow-source",
+        type=click.Choice(["meter", "air-fuel", "air-lambda", "fuel-lambda", "ecu"]),
+        help="How the exhaust flow is found. Default: the first that the trip allows.",
+    ),
+    click.option(
+        "--align", is_flag=True, help="Align speed sources and exhaust flow by cross-correlation."
+    ),
+    click.option(
+        "--align-gases",
+        is_flag=True,
+        help="Find the delay of gases that have no transformation time, from CO2.",
+    ),
+)
+
+
+def judging_options(command: Command) -> Command:
+    """Add the options whose values make a `Judging`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+@dataclass(frozen=True)
+class Judging:
+    """The values of those options."""
+
+    rules: str | None
+    vehicle: Path | None
+    mapping: Path | None
+    speed_source: str | None
+    flow_source: str | None
+    align: bool
+    align_gases: bool
+
+    @cached_property
+    def given(self) -> "tuple[RuleSet | None, Vehicle | None]":
+        """The rule set and vehicle that the options name, read once for all trips."""
+        from pemslive.cli.inputs import chosen_rules, chosen_vehicle
+
+        rules = None if self.rules is None else chosen_rules(self.rules)
+        if self.vehicle is None:
+            return rules, None
+        return rules, chosen_vehicle(self.vehicle, rules or chosen_rules(None))
+
+    def evaluate(self, path: Path) -> "Evaluation":
+        """Read a trip and judge it."""
+        from pemslive.evaluation.evaluate import evaluate
+        from pemslive.files.read import read_trip
+
+        rules, vehicle = self.given
+        trip = read_trip(path, self.mapping)
+        self._refuse_absent_sources(trip)
+        names = ("speed_source", "flow_source", "align", "align_gases")
+        changes = {name: value for name in names if (value := getattr(self, name))}
+        measurement = msgspec.structs.replace(trip.measurement, **changes)
+        return evaluate(replace(trip, measurement=measurement), rules, vehicle)
+
+    def _refuse_absent_sources(self, trip: "Trip") -> None:
+        if self.speed_source and trip.get(name := f"{self.speed_source}_speed_kmh") is None:
+            raise InputError(f"{trip.source}: has no {name}. Choose another --speed-source.")

@@ -1,0 +1,124 @@
+"""Plots of the trip as driven. Each gives None where the trip lacks its data."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from pemslive.evaluation.amounts import amount_scale
+from pemslive.evaluation.evaluate import Evaluation
+from pemslive.evaluation.screening import RATES
+from pemslive.evaluation.series import Columns, runs, zero_filled
+from pemslive.model.channels import GAS_LABELS
+from pemslive.model.trip import Floats
+from pemslive.reports.canvas import INK, PART_COLOURS, SHADE, legend_above, new_plot, thinned
+from pemslive.reports.wording import part_name
+
+_ROUTE_PIECES = 400
+_KM_PER_DEGREE = 111.195
+_MOST_SHADED = 50
+
+
+def speed_plot(evaluation: Evaluation) -> Figure | None:
+    """Speed over time, coloured by part."""
+    seconds = evaluation.seconds
+    kmh, parts = seconds["speed_kmh"], seconds["part"]
+    if len(kmh) < 2 or np.isnan(kmh).all():
+        return None
+    figure, (axes,) = new_plot(2.3)
+    rows = thinned(kmh)
+    for index, name in enumerate(evaluation.result.trip.parts):
+        inside = parts[rows] == index
+        # One more point joins each stretch to the next.
+        shown = np.where(inside | np.append(False, inside[:-1]), kmh[rows], np.nan)
+        axes.plot(rows / 60, shown, color=PART_COLOURS[index], lw=0.8, label=part_name(name))
+    _shade(axes, seconds, "cold_start", "Cold start", SHADE)
+    _shade(axes, seconds, "speed_filled", "GPS gap filled", "#f3d9d6")
+    axes.set(xlabel="Time from test start [min]", ylabel="Speed [km/h]", xlim=(0, len(kmh) / 60))
+    axes.set_ylim(bottom=0)
+    legend_above(axes)
+    return figure
+
+
+def altitude_plot(evaluation: Evaluation) -> Figure | None:
+    """Altitude along the way."""
+    seconds = evaluation.seconds
+    altitude_m, km = seconds.get("altitude_m"), seconds["distance_km"]
+    if altitude_m is None or np.isnan(altitude_m).all() or km[-1] <= 0:
+        return None
+    figure, (axes,) = new_plot(1.7)
+    rows = thinned(km, 2000)
+    axes.plot(km[rows], altitude_m[rows], color=INK)
+    axes.set(xlabel="Distance [km]", ylabel="Altitude [m]", xlim=(0, km[-1]))
+    return figure
+
+
+def route_plot(evaluation: Evaluation) -> Figure | None:
+    """The route from above, coloured by the NOx per km of each piece."""
+    seconds = evaluation.seconds
+    if not {"latitude_deg", "longitude_deg"} <= seconds.keys():
+        return None
+    fixed = np.flatnonzero(~np.isnan(seconds["latitude_deg"] + seconds["longitude_deg"]))
+    km = np.maximum.accumulate(seconds["distance_km"])
+    if len(fixed) < 2 or km[fixed[-1]] - km[fixed[0]] < 0.1:
+        return None
+    marks_km = np.linspace(km[fixed[0]], km[fixed[-1]], _ROUTE_PIECES + 1)
+    rows = np.unique(fixed[np.minimum(np.searchsorted(km[fixed], marks_km), len(fixed) - 1)])
+    points = _east_and_north_km(seconds["latitude_deg"][rows], seconds["longitude_deg"][rows])
+    figure, (axes,) = new_plot(3.3)
+    pieces = LineCollection(list(np.stack((points[:-1], points[1:]), 1)), lw=3, capstyle="round")
+    axes.add_collection(pieces)
+    if "nox_g_s" in seconds:
+        grams = np.diff(np.cumsum(zero_filled(seconds["nox_g_s"]))[rows])
+        mg_km = 1000 * grams / np.maximum(np.diff(km[rows]), 1e-3)
+        pieces.set(array=mg_km, cmap=colormaps["plasma_r"])
+        pieces.set_norm(Normalize(0, max(float(np.percentile(mg_km, 97)), 1.0)))
+        figure.colorbar(pieces, label="NOx [mg/km]", extend="max", fraction=0.1, pad=0.03)
+    for point, marker, label in ((points[0], "o", "Start"), (points[-1], "s", "End")):
+        axes.plot(*point, marker, color=INK, mfc="white", label=label)
+    axes.set(xlabel="East of the start [km]", ylabel="North of the start [km]")
+    axes.set_aspect("equal", adjustable="datalim")
+    legend_above(axes)
+    return figure
+
+
+def cumulative_plot(evaluation: Evaluation) -> Figure | None:
+    """The mass of each main pollutant so far, with the cold start marked."""
+    seconds = evaluation.seconds
+    gases = [gas for gas in ("nox", "pn", "co", "co2") if RATES[gas] in seconds][:3]
+    if not gases or len(seconds["time_s"]) < 2:
+        return None
+    figure, all_axes = new_plot(2.2, len(gases))
+    for gas, axes in zip(gases, all_axes, strict=True):
+        total = np.cumsum(zero_filled(seconds[RATES[gas]]))
+        scale, unit = _mass_unit(gas)
+        rows = thinned(total, 1500)
+        axes.plot(rows / 60, total[rows] * scale, color=INK)
+        _shade(axes, seconds, "cold_start", "Cold start", SHADE)
+        _shade(axes, seconds, "extended", "Extended", "#fbeed3")
+        axes.set(xlabel="Time [min]", ylabel=f"{GAS_LABELS[gas]} [{unit}]")
+        axes.set_xlim(0, len(total) / 60)
+    legend_above(all_axes[0])
+    return figure
+
+
+def _mass_unit(gas: str) -> tuple[float, str]:
+    if gas == "pn":
+        return 1e-12, "10¹² particles"
+    return (1e-3, "kg") if amount_scale(gas) == 1 else (1.0, "g")
+
+
+def _east_and_north_km(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
+    east_deg = (longitude_deg - longitude_deg[0] + 180) % 360 - 180
+    east = east_deg * np.cos(np.radians(latitude_deg.mean()))
+    degrees: Floats = np.column_stack((east, latitude_deg - latitude_deg[0]))
+    return degrees * _KM_PER_DEGREE
+
+
+def _shade(axes: Axes, seconds: Columns, mark: str, label: str, colour: str) -> None:
+    starts, ends = runs(seconds[mark] > 0)
+    for count, index in enumerate(np.argsort(starts - ends)[:_MOST_SHADED]):
+        span = starts[index] / 60, ends[index] / 60
+        axes.axvspan(*span, color=colour, lw=0, zorder=0, label=None if count else label)
