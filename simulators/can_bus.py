@@ -95,6 +95,6 @@ class BroadcastBus(Device):
         lines = []
         for name, (can_id, _, resolution, offset) in _BROADCAST.items():
             if name in sample:
-                raw = min(max(round((sample[name] - offset) / resolution), 0), 0xFFFF)
+                raw = round(min(max((sample[name] - offset) / resolution, 0), 0xFFFF))
                 lines.append(_line(can_id, struct.pack("<H", raw)))
         return b"".join(lines)

@@ -15,7 +15,7 @@ from pemslive.simulators.elm327 import Elm327
 from pemslive.simulators.flow_meter import FLOW, FlowMeter
 from pemslive.simulators.hands import Hands
 from pemslive.simulators.lines import LineStream
-from pemslive.simulators.world import World
+from pemslive.simulators.world import World, nothing_to_play
 
 _ELM327_FAULTS = ("elm327", "elm-clone", "elm-late-prompt", "elm-reset")
 
@@ -38,7 +38,7 @@ def build_devices(
         devices["ecu"] = _car_socket(world, trip)
 
     analyser = flow_meter = None
-    if gases := take(lambda name: name.endswith("_ppm") or name == "pn_per_m3"):
+    if gases := take(lambda name: name in CHANNELS and name.endswith(("_ppm", "_per_m3"))):
         take((*LINE_CHANNELS, "analyser_error").__contains__)
         analyser = Analyser(world, {name: _peak(trip, name) for name in gases}, perfect=recorded)
         if world.faults.distort_gases and FLOW in left:
@@ -56,6 +56,8 @@ def build_devices(
         devices["weather"] = LineStream(weather, world.sample)
     if left:
         devices["logger"] = LineStream(left, world.sample)
+    if not devices:
+        raise nothing_to_play(trip)
     return devices
 
 
@@ -74,6 +76,5 @@ def _car_socket(world: World, trip: Trip) -> Device:
 def _peak(trip: Trip, name: str) -> float:
     """Return the least span gas that covers a channel (Green NCAP Appendix 1, 6.3)."""
     column = trip.columns[name]
-    known = CHANNELS.get(name)
-    values = column[np.isfinite(column) & (column <= (known.high if known else np.inf))]
+    values = column[np.isfinite(column) & (column <= CHANNELS[name].high)]
     return max(float(np.percentile(values, 99)), float(values.max()) / 2) if values.size else 0.0

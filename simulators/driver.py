@@ -67,7 +67,7 @@ class _Driver:
             for turn in count(1):
                 if self._driven_km[index] >= goals_km[index] or len(self.speeds) > give_up_s:
                     break
-                brisk = turn % _BRISK_EVERY == 0
+                brisk = turn % math.ceil(_BRISK_EVERY / math.sqrt(self._liveliness)) == 0
                 if not index:
                     self._town_block(town_kmh, brisk)
                 else:

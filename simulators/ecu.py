@@ -18,7 +18,7 @@ _PENDING_S = 0.3
 
 
 def _whole(value: float, size: int = 1) -> bytes:
-    return min(max(round(value), 0), 256**size - 1).to_bytes(size)
+    return round(min(max(value, 0), 256**size - 1)).to_bytes(size)
 
 
 def _celsius(kelvin: float) -> bytes:

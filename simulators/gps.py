@@ -20,6 +20,8 @@ _ROLLOVER = timedelta(days=7168)
 _CLOCK_STEP = timedelta(hours=1)
 _MIDNIGHT_AFTER_S = 30
 _GEOID_M = 48.0
+# Anything larger fits no field.
+_LARGEST = 1e6
 _SATELLITE_IDS = "02,05,07,09,13,15,18,20,30,,,"
 # A u-blox acknowledgement, then a message with "$", CR and LF among its bytes.
 _BINARY = bytes.fromhex("b562 0501 0200 0601 0f38  b562 0121 0400 240d0aff 60d6")
@@ -58,7 +60,10 @@ class Receiver(Device):
             return Fix()
         if world.suffers("tunnel"):
             return self._last._replace(time=time, valid=False, satellites=0)
-        speed_kmh, latitude_deg, longitude_deg, altitude_m = map(sample.get, MEASURED)
+        speed_kmh, latitude_deg, longitude_deg, altitude_m = (
+            value if (value := sample.get(name)) is not None and abs(value) < _LARGEST else None
+            for name in MEASURED
+        )
         if speed_kmh is None and latitude_deg is None and altitude_m is None:
             return Fix(time)
         if self.implausible:

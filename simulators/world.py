@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pemslive.model.channels import SPEED_SOURCES, Sample
+from pemslive.model.errors import InputError
 from pemslive.model.trip import Floats, Trip
 from pemslive.simulators.car import AT_REST
 from pemslive.simulators.faults import Faults
@@ -15,6 +16,8 @@ from pemslive.simulators.faults import Faults
 _ROUNDING_S = 1e-6
 # Devices speak from this point in each second, so an earlier start still counts for that second.
 STREAM_PHASE_S = 0.2
+# The start of 2080: NMEA's years have two digits.
+_LAST_UTC_S = 3_471_292_800
 # The recorder works these out for itself.
 _DERIVED = ("time_s", "speed_kmh", "in_test", "speed_filled")
 
@@ -33,11 +36,18 @@ def measurable(trip: Trip) -> dict[str, Floats]:
     return columns
 
 
+def nothing_to_play(trip: Trip) -> InputError:
+    """Return the error for a trip that no device could have measured."""
+    return InputError(f"{trip.source}: it holds no measured value. Give a trip with a speed.")
+
+
 class World:
     """The car: parked until `start`, then on its trip, then parked again."""
 
     def __init__(self, trip: Trip, faults: Faults, clock: Callable[[], float]) -> None:
         columns = measurable(trip)
+        if not columns:
+            raise nothing_to_play(trip)
         self.channels = tuple(columns)
         self.length_s = len(trip)
         self.faults = faults
@@ -51,7 +61,8 @@ class World:
         self._utc_at_origin_s = 0
         self._trip_utc_s: int | None = None
         if (utc_s := columns.get("utc_s")) is not None:
-            self._trip_utc_s = round(np.nanmedian(utc_s - np.arange(len(utc_s))))
+            starts_s = (utc_s - np.arange(len(utc_s)))[(utc_s >= 0) & (utc_s < _LAST_UTC_S)]
+            self._trip_utc_s = round(np.median(starts_s)) if starts_s.size else None
 
     def switch_on(self) -> None:
         """Start the clock of the faults, unless the car is under way."""

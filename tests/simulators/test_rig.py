@@ -1,5 +1,6 @@
 """Simulated devices on ports, read by the real drivers."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from pemslive.drivers import clock
-from pemslive.model.channels import channel
+from pemslive.model.channels import CHANNELS, channel
 from pemslive.model.errors import InputError
 from pemslive.model.trip import Measurement
 from pemslive.simulators.faults import FAULTS, Faults
@@ -15,7 +16,7 @@ from pemslive.simulators.rig import SimulatedRig
 from pemslive.simulators.trips import simulated_trip
 from tests.support.simulated import listen, trip_of
 
-NAN = float("nan")
+NAN = math.nan
 # A channel of each device, and half of its step on the wire.
 WATCHED = {
     "gps": ("gps_speed_kmh", 1e-5),
@@ -158,6 +159,20 @@ def test_a_gap_stays_a_gap_and_speeds_on_a_class_boundary_stay_there():
 def test_a_trip_gets_only_the_devices_that_it_has_data_for(channels, devices):
     rig = rig_of(trip_of(10, **channels))
     assert (list(rig.devices), rig.simulated) == (devices, True)
+
+
+@pytest.mark.parametrize("faults", [(), ("gpsd", "listen-only")])
+def test_absurd_values_in_a_trip_stop_no_device(faults):
+    trip = trip_of(**{name: [1e308, -1e308, math.inf, 1, 1] for name in CHANNELS})
+    heard, _, _ = listen(trip, *faults)
+    names = ("gps_speed_kmh", "engine_rpm", "nox_ppm", "exhaust_flow_kg_s", "co2_g_s")
+    assert [heard[name][-1] for name in names] == [1] * len(names)
+
+
+@pytest.mark.parametrize("channels", [{"speed_kmh": NAN}, {"speed_kmh": NAN, "utc_s": 1.7e9}])
+def test_a_trip_with_nothing_measured_is_refused(channels):
+    with pytest.raises(InputError, match="no measured value"):
+        SimulatedRig(trip_of(10, **channels))
 
 
 def test_the_rig_leaves_the_same_work_to_do_as_the_trip():
