@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import sys
 import threading
-from collections.abc import Sequence
 
 import click
 from rich.console import Console, Group, RenderableType
@@ -13,21 +12,16 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from pemslive.model.channels import channel
-from pemslive.model.result import Check, CheckStatus
 from pemslive.procedures.activity import Activity, Question, Trace
-from pemslive.procedures.outcome import Outcome, Stopped, bounds_text, figure
+from pemslive.procedures.outcome import Outcome, Stopped, figure
 from pemslive.procedures.station import Station
-from pemslive.ui.looks import CHECK_LOOKS
+from pemslive.reports.text import checks_table, print_text, status_text
 from pemslive.ui.text import plain
 
 _LEVELS = "▁▂▃▄▅▆▇█"
 _TRACE_WIDTH = 40
 _REDRAW_S = 0.25
-_VERDICTS: dict[CheckStatus, tuple[str, str]] = {
-    "pass": ("PASS", "green"),
-    "fail": ("FAIL", "red"),
-    "not_evaluated": ("NO RESULT", "yellow"),
-}
+_VERDICTS = {"pass": "PASS", "fail": "FAIL", "not_evaluated": "NO RESULT"}
 
 
 class Terminal:
@@ -89,13 +83,17 @@ async def _read_line() -> str:
     loop = asyncio.get_running_loop()
     answer: asyncio.Future[str] = loop.create_future()
 
+    def deliver(line: str) -> None:
+        if not answer.done():
+            answer.set_result(line)
+
     def read() -> None:
         try:
             line = sys.stdin.readline()
         except (OSError, ValueError):
             line = ""
         with contextlib.suppress(RuntimeError):
-            loop.call_soon_threadsafe(lambda: answer.done() or answer.set_result(line))
+            loop.call_soon_threadsafe(deliver, line)
 
     threading.Thread(target=read, daemon=True).start()
     return await answer
@@ -113,32 +111,8 @@ def _trace_row(trace: Trace) -> Text:
 
 def print_outcome(title: str, outcome: Outcome) -> None:
     """Print the verdict, and then each figure against its limit."""
-    word, colour = _VERDICTS[outcome.status]
     typed = " (typed readings)" if outcome.typed and outcome.checks else ""
-    click.echo(f"{click.style(word, fg=colour, bold=True)}  {title}{typed}")
-    if outcome.status != "pass" or "switched back" in outcome.message:
-        click.echo(plain(outcome.message))
-    for line in _table(outcome.checks):
-        click.echo(line)
-
-
-def _table(checks: Sequence[Check]) -> list[str]:
-    rows = [
-        (
-            "!" if each.status == "fail" and not each.binding else CHECK_LOOKS[each.status].sign,
-            each.title,
-            "–" if each.value is None else figure(each.value),
-            each.unit,
-            bounds_text(each),
-            each.clause + " (not binding)" * (not each.binding),
-        )
-        for each in checks
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        plain(
-            f"  {sign} {title:<{widths[1]}}  {value:>{widths[2]}} {unit:<{widths[3]}}  "
-            f"{bounds:<{widths[4]}}  {clause}"
-        )
-        for sign, title, value, unit, bounds, clause in rows
-    ]
+    verdict = status_text(_VERDICTS[outcome.status], outcome.status).append(f"  {title}{typed}", "")
+    print_text(Group(verdict, Text(plain(outcome.message))))
+    if outcome.checks:
+        print_text(checks_table(outcome.checks))

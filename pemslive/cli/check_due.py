@@ -4,14 +4,14 @@ from datetime import date
 
 import click
 
+from pemslive.cli.inputs import chosen_rules
 from pemslive.cli.options import EXIT_FAILED, print_json
 from pemslive.cli.recording import DEMO_RIG
 from pemslive.drivers import clock
 from pemslive.drivers.rig import Rig, load_rig
 from pemslive.procedures.job import short_name
-from pemslive.procedures.register import LAPSED, dues, read_entries, register_path
-from pemslive.rules.load import load_rules
-from pemslive.ui.text import plain
+from pemslive.procedures.register import LAPSED, Due, dues, read_entries, register_path
+from pemslive.reports.text import plain, print_text, text_table
 
 _WORDS = {
     "ok": "✓ in date",
@@ -24,7 +24,7 @@ _WORDS = {
 
 def show_dues(rig_name: str | None, rules_name: str | None, *, as_json: bool) -> None:
     """Print where each verification stands."""
-    rules = load_rules(rules_name) if rules_name else load_rules()
+    rules = chosen_rules(rules_name)
     rig = None
     if rig_name is not None:
         rig = clock.run(_demo_rig()) if rig_name == DEMO_RIG else load_rig(rig_name)
@@ -36,20 +36,8 @@ def show_dues(rig_name: str | None, rules_name: str | None, *, as_json: bool) ->
         status = "fail" if failed else "not_evaluated" if unknown else "pass"
         print_json({"check": "due", "status": status, "verifications": found})
     elif found:
-        rows = [("Instrument", "Channel", "Check", "Last", "Due", "")] + [
-            (
-                plain(each.instrument) + " (simulated)" * each.simulated,
-                short_name(each.channel),
-                each.check,
-                str(each.last or "–"),
-                str(each.due or "–"),
-                _WORDS[each.status],
-            )
-            for each in found
-        ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            click.echo(plain("  ".join(map(str.ljust, row, widths))).rstrip())
+        head = ("Instrument", "Channel", "Check", "Last", "Due", "Status")
+        print_text(text_table(head, (map(plain, _row(each)) for each in found)))
     else:
         click.echo(f"No verification is on record in {register_path()}.")
     if failed:
@@ -61,3 +49,9 @@ async def _demo_rig() -> Rig:
 
     async with SimulatedRig() as simulation:
         return simulation.rig
+
+
+def _row(due: Due) -> tuple[str, ...]:
+    instrument = due.instrument + " (simulated)" * due.simulated
+    days = (str(day or "–") for day in (due.last, due.due))
+    return instrument, short_name(due.channel), due.check, *days, _WORDS[due.status]

@@ -83,6 +83,8 @@ class _Run:
 
     async def on(self, rig: Rig | None) -> None:
         request = self.request
+        if request.speed not in (None, 1) and request.rig != DEMO_RIG:
+            self.terminal.say("Devices in another process are read in real time, whatever --speed.")
         bottles = request.bottles or (rig.bottles if rig else None)
         base = replace(
             self.session.job(), bottles=find_bottles(bottles, simulated=bool(rig and rig.simulated))
@@ -124,7 +126,7 @@ class _Run:
         self._keep(station, job, outcome)
         if not self.request.as_json:
             print_outcome(title_of(job), outcome)
-        elif outcome.status != "pass":
+        elif outcome.status != "pass" or station.valves.switched:
             self.terminal.say(outcome.message)
         if self.request.write_rig and job.check == "response":
             self._write_delay(job, outcome)

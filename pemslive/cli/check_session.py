@@ -7,6 +7,7 @@ from dataclasses import replace
 import msgspec
 
 from pemslive.cli.check_request import Request
+from pemslive.cli.inputs import chosen_rules, chosen_vehicle
 from pemslive.drivers.base import Driver
 from pemslive.drivers.rig import Rig
 from pemslive.journal import records
@@ -15,13 +16,13 @@ from pemslive.journal.lock import is_being_written
 from pemslive.journal.reader import is_session
 from pemslive.journal.writer import JournalWriter
 from pemslive.model.errors import InputError
-from pemslive.model.vehicle import Vehicle, load_vehicle
+from pemslive.model.vehicle import Vehicle
 from pemslive.procedures.attempts import attempt_at, history, made_late
 from pemslive.procedures.catalogue import PROCEDURES, title_of
 from pemslive.procedures.job import Job
 from pemslive.procedures.outcome import Outcome
 from pemslive.recorder.bench import Bench
-from pemslive.rules.load import load_rules, rules_from_dict
+from pemslive.rules.load import rules_from_dict
 from pemslive.version import VERSION
 
 
@@ -39,11 +40,11 @@ class CheckSession:
                 )
             self._contents = read_contents(self._path, on_second=lambda second: None)
         stored = self._contents.rules
-        if request.rules is not None:
-            self._rules = load_rules(request.rules)
-        else:
-            self._rules = rules_from_dict(stored) if stored else load_rules()
-        self._vehicle = load_vehicle(request.vehicle) if request.vehicle else self._contents.vehicle
+        own = request.rules is None
+        self._rules = rules_from_dict(stored) if stored and own else chosen_rules(request.rules)
+        self._vehicle = self._contents.vehicle
+        if request.vehicle:
+            self._vehicle = chosen_vehicle(request.vehicle, self._rules)
         self.adapted_rules = self._rules.for_vehicle(self._vehicle or Vehicle())
         self._write: Callable[[records.Record], None] = self._write_alone
 

@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from pemslive.journal.contents import Contents
 from pemslive.journal.records import Attempt, utc_now
-from pemslive.model.result import Check
+from pemslive.model.result import Check, CheckStatus
 from pemslive.procedures.job import Job
 from pemslive.procedures.outcome import Outcome
+from pemslive.procedures.perform import TYPED_NOTE
 from pemslive.procedures.zero_span import AGAINST_BOTTLE
 
 WORDS = {"pass": "passed", "fail": "failed", "not_evaluated": "gave no result"}
@@ -48,6 +49,9 @@ def attempt_of(step: str, title: str, outcome: Outcome, time_s: float | None = N
 def attempt_at(job: Job, title: str, outcome: Outcome, time_s: float | None = None) -> Attempt:
     """Return the record of a check. One of some gases leaves the others' results standing."""
     attempt = attempt_of(job.step, title, outcome, time_s)
+    if outcome.typed and len(attempt.checks) < len(outcome.checks):
+        mark = _remark(job, "typed", "not_applicable", f"{title}: typed", TYPED_NOTE)
+        attempt = replace(attempt, checks=[*attempt.checks, replace(mark, binding=False)])
     only = job.gases or (sorted(outcome.calibrations) if outcome.typed else ())
     named = only and job.check == "zero-span"
     return replace(attempt, name=" ".join((attempt.name, *only))) if named else attempt
@@ -59,10 +63,7 @@ def made_late(attempt: Attempt, job: Job, contents: Contents) -> Attempt:
     if history(contents, job.step).standing:
         data = attempt.data | {"step": f"{job.step} late"}
         return Attempt(f"{job.step} late", attempt.utc, text, data=data)
-    doubt = Check(
-        f"timing.{job.step.replace('-', '_')}", "instruments", "not_evaluated", None, None, None,
-        "", job.clause, title="Check made before the test", note=_LATE,
-    )  # fmt: skip
+    doubt = _remark(job, "timing", "not_evaluated", "Check made before the test", _LATE)
     return replace(attempt, text=text, checks=[*attempt.checks, doubt] if attempt.checks else [])
 
 
@@ -100,6 +101,11 @@ def history(contents: Contents, step: str) -> History:
         stands = not skipped and "unfinished" not in attempt.name.split()
         found = History(found.attempts + 1, outcome if stands else found.standing, outcome, skipped)
     return found
+
+
+def _remark(job: Job, stem: str, status: CheckStatus, title: str, note: str) -> Check:
+    check_id = f"{stem}.{job.step.replace('-', '_')}"
+    return Check(check_id, "instruments", status, None, None, None, "", "", title=title, note=note)
 
 
 def _is_kept(check: Check) -> bool:

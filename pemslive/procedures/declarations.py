@@ -29,11 +29,15 @@ def _fuel(text: str) -> str:
     return text.lower()
 
 
+def _kelvin(celsius: str) -> float:
+    return round(parse_number(celsius) + ZERO_CELSIUS_K, 6)
+
+
 class _Field(NamedTuple):
     text: str
     unit: str
     parse: Callable[[str], Any] = parse_number
-    # What to add to the figure typed, to get the one stored.
+    # How far the figure stored is above the one shown.
     offset: float = 0.0
 
 
@@ -42,7 +46,7 @@ _FIELDS = {
     "fuel": _Field("Its fuel, such as diesel or petrol", "", _fuel),
     "gross_mass_kg": _Field("Its gross mass", "kg"),
     "soak_h": _Field("How long it has soaked", "h"),
-    "soak_temp_k": _Field("The temperature during the soak", "°C", offset=ZERO_CELSIUS_K),
+    "soak_temp_k": _Field("The temperature during the soak", "°C", _kelvin, ZERO_CELSIUS_K),
     "preconditioning_min": _Field("The length of the drive before the soak", "min"),
     "payload_pct": _Field("The payload, as a share of the most allowed", "%"),
     "payload_kg": _Field("The payload", "kg"),
@@ -77,10 +81,7 @@ async def declare(
         while True:
             answer = (await technician(_question(field, present, problem))).strip()
             try:
-                value = field.parse(answer) if answer else present
-                if answer and field.offset:
-                    value = round(value + field.offset, 6)
-                vehicle = _with(vehicle, key, value)
+                vehicle = _with(vehicle, key, field.parse(answer) if answer else present)
             except msgspec.ValidationError:
                 problem = f"{answer} {field.unit} cannot be right."
             except ValueError as error:

@@ -47,9 +47,13 @@ async def read_level(
     return (await station.take(what, setup, [want], Timing.of(job.limits, average_s)))[0]
 
 
-async def pass_through(station: Station, job: Job, what: str, setup: Setup, hold_s: float) -> None:
-    """Expose the instrument to a level that is not read."""
+async def pass_through(
+    station: Station, job: Job, what: str, setup: Setup, hold_s: float
+) -> float | None:
+    """Expose the instrument to a level that is not judged. Return what the rig last read of it."""
     await station.prepare(setup, [job.channel])
-    if station.device_of(job.channel):
-        with station.watching({job.channel: None}) as watch:
-            await station.wait(what, Timing.of(job.limits).lead_s + hold_s, watch)
+    if not station.device_of(job.channel):
+        return None
+    with station.watching({job.channel: None}) as watch:
+        await station.wait(what, Timing.of(job.limits).lead_s + hold_s, watch)
+    return watch.values[job.channel][-1]

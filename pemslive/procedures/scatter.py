@@ -30,6 +30,7 @@ async def check_precision(station: Station, job: Job) -> list[Check]:
         responses.append(await read_level(station, job, "reading", what, setup, scale))
         _refuse_no_response(job, responses[-1], scale)
     _refuse_too_few(len(responses), limits.repeats, "responses")
+    _refuse_no_response(job, min(responses), scale)
     most_pct = limits.max_precision_pct
     if scale < limits.low_range_below:
         most_pct = limits.low_range_precision_pct or most_pct
@@ -43,7 +44,9 @@ async def check_noise(station: Station, job: Job) -> list[Check]:
     for number in () if deviations else range(1, limits.repeats + 1):
         what = f"Period {number} of {limits.repeats}"
         hold_s = job.limits.average_s
-        await pass_through(station, job, f"{what}: span", span_setup(job, scale), hold_s)
+        reached = await pass_through(station, job, f"{what}: span", span_setup(job, scale), hold_s)
+        if reached is not None:
+            _refuse_no_response(job, reached, scale)
         deviations.append(await _zero_deviation(station, job, what, scale))
     _refuse_too_few(len(deviations), limits.repeats, "periods")
     return [_of_full_scale(job, noise(deviations) / scale, limits.max_noise_pct)]

@@ -100,8 +100,8 @@ async def _before(station: Station, job: Job, spans: Sequence[_Span]) -> list[Ch
             span.ppm, pre_zero_ppm=zero, pre_span_ppm=reading
         )
         checks += [
-            _response(job, span, "zero", zero, _allowed_ppm(station, job, span, zero)),
-            _response(job, span, "span", reading, _allowed_ppm(station, job, span, reading)),
+            _against_bottle(station, job, span, "zero", zero),
+            _against_bottle(station, job, span, "span", reading),
         ]
     cure = "Set the bottle's value in the analyser, and adjust again."
     return [with_note(check, cure) if check.status == "fail" else check for check in checks]
@@ -157,7 +157,8 @@ async def _await_adjustment(station: Station, job: Job, device: str) -> None:
 
 
 def _refuse_far_off(job: Job, span: _Span, level: Level, reading: float) -> None:
-    most_pct = job.limits.method.max_adjustment_pct
+    # A zero that far off is no drift: it is seeing span gas or exhaust.
+    most_pct = job.limits.method.max_adjustment_pct if level == "span" else _EMPTY_SHARE * 100
     if abs(reading - _expected(span, level)) <= span.ppm * most_pct / 100:
         return
     if level == "span":
@@ -180,17 +181,17 @@ def _refuse_empty(span: _Span, reading: float) -> None:
 
 async def _after(station: Station, job: Job, spans: Sequence[_Span]) -> list[Check]:
     zeros, readings = await _responses(station, job, spans)
-    checks, responses = [], []
+    checks = []
     for span, zero, reading in zip(spans, zeros, readings, strict=True):
         measured = Calibration(span.ppm, post_zero_ppm=zero, post_span_ppm=reading)
         station.calibrations[span.gas] = measured
+        off_pct = (reading / span.ppm - 1) * 100
+        note = f"It reads {off_pct:+z.1f} % from the bottle's {figure(span.ppm)} ppm."
+        if abs(off_pct) > job.limits.method.max_adjustment_pct:
+            note += " If this is not the bottle used before the test, connect that one and repeat."
         drift = _drift(job, span, measured)
-        if abs(reading / span.ppm - 1) * 100 > job.limits.method.max_adjustment_pct:
-            hint = "If this is not the bottle used before the test, connect that one and repeat."
-            drift = [with_note(each, hint) if ".span." in each.id else each for each in drift]
-        checks += drift
-        responses += [_response(job, span, "zero", zero), _response(job, span, "span", reading)]
-    return checks + responses
+        checks += [with_note(each, note) if ".span." in each.id else each for each in drift]
+    return checks
 
 
 async def _during(station: Station, job: Job, spans: Sequence[_Span]) -> list[Check]:
@@ -220,22 +221,16 @@ def _drift(job: Job, span: _Span, after: Calibration) -> list[Check]:
     ]
 
 
-def _response(
-    job: Job, span: _Span, level: Level, ppm: float, allowed_ppm: float | None = None
-) -> Check:
-    """Put a response beside its bottle. It binds only where a deviation is allowed for."""
-    expected = _expected(span, level)
-    before = job.stage == "pre"
+def _against_bottle(station: Station, job: Job, span: _Span, level: Level, ppm: float) -> Check:
+    expected, allowed = _expected(span, level), _allowed_ppm(station, job, span, ppm)
     return judged(
-        f"{level}.{job.stage}.{span.gas}",
-        f"{span.label} {level} {'before' if before else 'after'} the test",
+        f"{level}.pre.{span.gas}",
+        f"{span.label} {level} before the test",
         ppm,
         "ppm",
-        job.limits.clause("accuracy", "gas") if before else _drift_clause(job),
-        low=None if allowed_ppm is None else expected - allowed_ppm,
-        high=None if allowed_ppm is None else expected + allowed_ppm,
-        binding=allowed_ppm is not None,
-        note=f"The bottle has {figure(expected)} ppm." * bool(expected),
+        job.limits.clause("accuracy", "gas"),
+        low=expected - allowed,
+        high=expected + allowed,
     )
 
 
@@ -247,10 +242,6 @@ def _allowed_ppm(station: Station, job: Job, span: _Span, response: float) -> fl
     scale = known_full_scale(station, job, span.channel)
     accuracy = allowed_error(job.limits.accuracy["gas"], response, scale or span.ppm)
     return accuracy if scale else max(accuracy, _zero_drift_ppm(job, span) or 0.0)
-
-
-def _drift_clause(job: Job) -> str:
-    return next((rule.clause for rule in job.rules.rule if rule.id.startswith("drift.")), "")
 
 
 def _zero_drift_ppm(job: Job, span: _Span) -> float | None:

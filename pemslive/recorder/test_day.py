@@ -121,7 +121,7 @@ class DayGuide(Extension):
             for step in steps
             if step.status not in _SETTLED
             and self._plan[step.id].when != "during"
-            and (not step.locked or step.status == "running")
+            and (not step.locked or step.status == "running" or step.id == day.DRIVE)
         )
         activity = None
         if self._running:
@@ -164,8 +164,8 @@ class DayGuide(Extension):
             text = "Follow the driver's view." if phase == "testing" else "The test has ended."
             status: Literal["running", "done"] = "running" if phase == "testing" else "done"
             return replace(step, status=status, text=text, locked=text)
-        if planned.id == day.DRIVE and self._released:
-            return replace(step, locked=planned.purpose) if running else step
+        if planned.id == day.DRIVE and not recorder.rig.simulated:
+            return replace(step, locked=planned.purpose)
         if planned.id == day.RUN_ON and phase == "after":
             status = "running" if self._run_on_left_s else "done"
             return replace(step, status=status, locked="It runs by itself.")
@@ -192,8 +192,8 @@ class DayGuide(Extension):
                 # Moving the car afterwards must not make the test go on past its drift check.
                 recorder.obey(Command("end_test"))
             self._start(recorder, self._plan[step.id], bool(command.data.get("typed")), method)
-        elif self._released:
-            raise InputError(step.text)
+        elif recorder.rig.simulated and recorder.plan.simulation is None:
+            self._start(recorder, self._plan[step.id])
         else:
             self._released = True
 
@@ -210,6 +210,8 @@ class DayGuide(Extension):
         async def do() -> None:
             if step.check:
                 await work.guided_check(recorder, step, station, method)
+            elif step.id == day.DRIVE:
+                await station.hands("drive")
             elif step.id == day.DEVICES:
                 await work.devices(recorder, step, station)
             elif step.id == day.VERIFICATIONS:
