@@ -83,7 +83,6 @@ class AkCodec(Codec):
 
     def opened(self) -> None:
         self.framer.tail, self._request = b"", ""
-        self._unanswered.clear()
 
     def sent(self, data: bytes) -> None:
         self._request, self.reply = data[2:-1].decode("latin-1"), None

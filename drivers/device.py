@@ -43,7 +43,7 @@ class Device(Settings, frozen=True, kw_only=True):
     driver: str
     model: str = ""
     serial_number: str = ""
-    delay_s: dict[str, Annotated[float, msgspec.Meta(ge=0, le=120)]] = {}
+    delay_s: dict[str, Annotated[float, msgspec.Meta(ge=-120, le=120)]] = {}
     dry: tuple[str, ...] = ()
     full_scale: dict[str, Positive] = {}
     warm_up_s: NonNegative = 0.0

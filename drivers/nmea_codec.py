@@ -90,7 +90,7 @@ class NmeaCodec(Codec):
 
     def _sentence(self, piece: bytes) -> Report | None:
         read = self._readers.get(piece[2:5])
-        if read is None or piece.startswith(b"P"):
+        if read is None or piece.startswith(b"P") or not piece[:2].isalpha():
             return None
         match = _SENTENCE.match(piece)
         try:

@@ -53,7 +53,7 @@ class ObdDriver(PortDriver):
         self._skipped_pids = skipped_pids
         self._dialect: Dialect | None = None
         self._batch_size = 1
-        self._introduced = False
+        self._introduced_to: int | None = None
         self._turn = asyncio.Lock()
 
     async def find_car(self) -> Dialect | None:
@@ -69,8 +69,8 @@ class ObdDriver(PortDriver):
             try:
                 async with self._turn:
                     schedule = await self._discover()
-                if schedule:
-                    await self._poll(schedule)
+                if schedule and await self._poll(schedule):
+                    continue
             finally:
                 self._dialect = None
             self.codec.problem = self.codec.problem or NO_CAR
@@ -81,20 +81,23 @@ class ObdDriver(PortDriver):
             async with asyncio.timeout(_FINISH_TIMEOUT_S), self._turn:
                 await self._report_faults("post")
 
-    async def _ask(self, pids: list[int]) -> bool:
+    async def _ask(self, pids: list[int], expected: set[int] | None = None) -> bool:
         """Request PIDs, and tell whether all of them came."""
         if self._dialect is None:
             return False
         units = self.codec.ecus.items()
-        expected = {ecu for ecu, unit in units if not unit.supported.isdisjoint(pids)}
+        expected = expected or {ecu for ecu, unit in units if not unit.supported.isdisjoint(pids)}
         await self.exchange(self._dialect.parameters(pids), expected)
         return self.codec.given.issuperset(pids)
 
     async def _insist(self, pids: list[int]) -> bool:
+        """Ask until the PIDs have come, and from each unit that has them."""
+        units = self.codec.ecus.values()
         for _ in range(_TRIES):
-            if await self._ask(pids):
+            came = await self._ask(pids)
+            if came and all(p in unit.data for unit in units for p in pids if p in unit.supported):
                 return True
-        return False
+        return came
 
     def _supported(self) -> set[int]:
         return {pid for unit in self.codec.ecus.values() for pid in unit.supported}
@@ -105,6 +108,8 @@ class ObdDriver(PortDriver):
             return None
         bits = 29 if max(self.codec.answered) > 0x7FF else 11
         self.codec.facts["obd_protocol"] = f"{dialect.name}, {bits} bit"
+        # Once more, in case a unit's only chance to be known was a damaged frame.
+        await self._ask([0], set(self.codec.ecus))
         for mask in range(MASK_STEP, 0x100, MASK_STEP):
             if mask in self._supported():
                 await self._insist([mask])
@@ -115,10 +120,10 @@ class ObdDriver(PortDriver):
         # Some cars and adapters answer only the first PID of a request, or none.
         trial = next(batches(schedule.polled, dialect.pids_in_request), None)
         self._batch_size = dialect.pids_in_request if trial and await self._insist(trial) else 1
-        if not self._introduced:
+        if self._introduced_to != self._engine():
             await self.exchange(dialect.vin, {self._engine()})
             await self._report_faults("pre")
-            self._introduced = True
+            self._introduced_to = self._engine()
         return schedule
 
     def _engine(self) -> int:
@@ -140,8 +145,9 @@ class ObdDriver(PortDriver):
                 self.sink.fact(f"fault_codes.{stage}", " ".join(sorted(codes)) or "none")
                 return
 
-    async def _poll(self, schedule: Schedule) -> None:
-        """Poll each second, until the car stops answering."""
+    async def _poll(self, schedule: Schedule) -> bool:
+        """Poll each second. Return True when a new unit wakes, or False when the car is silent."""
+        known_units = len(self.codec.ecus)
         loop = asyncio.get_running_loop()
         silent_seconds = 0
         start_s = next_poll_s(loop.time(), 1.0)
@@ -156,5 +162,8 @@ class ObdDriver(PortDriver):
                         silent_seconds = 0
                     if loop.time() > start_s + _LAST_REQUEST_S:
                         break
+            if len(self.codec.ecus) > known_units:
+                return True
             # A last request that ran a little over must not cost the whole next second.
             start_s = next_poll_s(max(start_s, loop.time() - _LAST_REQUEST_S), 1.0)
+        return False

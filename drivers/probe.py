@@ -98,7 +98,7 @@ def _rows(heard: bytes) -> _Found:
 
 
 def _streamer(heard: bytes) -> _Found:
-    return _nmea(heard) or _gpsd(heard) or _can_traffic(heard) or _rows(heard)
+    return _nmea(heard) or _gpsd(heard) or _elm327(heard) or _can_traffic(heard) or _rows(heard)
 
 
 def _ak(heard: bytes) -> _Found:

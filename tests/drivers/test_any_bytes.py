@@ -35,3 +35,12 @@ def test_endless_noise_is_not_kept_and_does_no_lasting_harm(name, unit):
     noise = random.Random(1).randbytes(60_000) if unit is None else unit * (60_000 // len(unit))
     check(name, noise, 4096)
     assert "Reading" in decode(name, [noise, b"\x03\r\n", CODECS[name][2]])[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("nmea", b"$\nNGNS,101500,3345.0,S,07030.0,W,NAN*49\r\n")],
+)
+def test_what_fuzzing_found(name, data):
+    for step in (1, 2, 3, 7):
+        check(name, data, step)

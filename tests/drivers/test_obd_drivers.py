@@ -1,5 +1,5 @@
 import asyncio
-from itertools import pairwise
+import itertools
 
 import pytest
 
@@ -118,6 +118,32 @@ def test_the_ignition_goes_on_late_and_off_again():
     assert "mil.post" not in facts
 
 
+def test_an_engine_that_wakes_after_the_gearbox_is_found():
+    async def main():
+        car = Car({0x7E9: Unit(GEARBOX)})
+        async with driven(await car.on_can(), driver="can") as (_, tape):
+            await asyncio.sleep(5)
+            car.units[0x7E8] = Unit(ENGINE, codes="0420")
+            await asyncio.sleep(5)
+        assert tape.seconds("engine_rpm") >= {7, 8, 9}
+        assert tape.facts["fault_codes.pre"] == "P0420"
+
+    run(main())
+
+
+@pytest.mark.parametrize("lost", range(14))
+def test_any_one_reply_may_be_lost_while_the_car_is_being_found(lost):
+    async def main():
+        car = Car(units() | {0x7E9: Unit(GEARBOX | {0x21: "0000", 0x41: "00000000"})})
+        reply, count = car.reply, itertools.count()
+        car.reply = lambda ecu, payload: next(count) == lost or reply(ecu, payload)
+        async with driven(await car.on_can(), driver="can") as (_, tape):
+            await asyncio.sleep(5)
+        assert {n: tape.values(n)[-1] for n in EXPECTED} == pytest.approx(EXPECTED, rel=1e-4)
+
+    run(main())
+
+
 def test_a_slow_adapter_gives_speed_every_second_and_starves_nothing():
     async def main():
         elm = Elm({0x7E8: Unit(ENGINE, one_pid=True)}, answer_s=0.2)
@@ -129,7 +155,7 @@ def test_a_slow_adapter_gives_speed_every_second_and_starves_nothing():
     for channel in ("ecu_speed_kmh", "engine_rpm", "coolant_temp_k"):
         times_s = [time_s for time_s, name, _ in tape.taken if name == channel and time_s > 10]
         assert len(times_s) in (109, 110, 111)
-        assert max(b - a for a, b in pairwise(times_s)) < 1.5
+        assert max(b - a for a, b in itertools.pairwise(times_s)) < 1.5
     assert tape.values("ambient_temp_k")
 
 

@@ -79,7 +79,7 @@ def test_as_windows_saves_it(data, tmp_path):
         ('"co_ppm"', '"co2_ppm"', 15, "twice"),
         ('columns = ["co2_ppm", "co_ppm", "nox_ppm"]', "", 12, "name at least one channel"),
         ("nox_ppm = 4.0", "no_ppm = 4.0", 16, "gives no 'no_ppm'"),
-        ("nox_ppm = 4.0", "nox_ppm = -4.0", 16, ">= 0"),
+        ("nox_ppm = 4.0", "nox_ppm = 4000", 16, "<= 120"),
         (LAST, 'units = { co2_ppm = "kg" }', 16, "Use one of: %"),
         (LAST, 'ask = "SATK K0"', 16, "no AK read request"),
         (LAST, 'queries = [{ ask = "AKON K0", columns = ["no_ppm"] }]', 16, "asked twice"),

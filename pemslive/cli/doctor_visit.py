@@ -1,0 +1,169 @@
+"""The work behind `pemslive doctor`."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import click
+import msgspec
+import numpy as np
+
+from pemslive.drivers import clock, probe
+from pemslive.drivers.device import SettingError, check_url
+from pemslive.drivers.probe import Finding
+from pemslive.drivers.rig import Rig, load_rig, parse_rig
+from pemslive.drivers.survey import DeviceReport, draft, probe_can, survey
+from pemslive.evaluation.evaluate import evaluate
+from pemslive.model.errors import InputError
+from pemslive.model.trip import Measurement
+from pemslive.model.vehicle import Vehicle
+from pemslive.rules.ruleset import RuleSet
+from pemslive.simulators.trips import simulated_trip
+
+DOCTOR_SCHEMA = 1
+# The simulated trip's stand-ins for channels that it does not have.
+_LIKE = {"sensor_speed_kmh": "gps_speed_kmh", "speed_kmh": "gps_speed_kmh"}
+
+
+class PortReport(msgspec.Struct, frozen=True):
+    """What a search found on one port."""
+
+    port: str
+    found: str
+    driver: str | None
+
+
+class Unjudged(msgspec.Struct, frozen=True):
+    """A check that this rig cannot judge, and what it would need."""
+
+    id: str
+    note: str
+
+
+class Diagnosis(msgspec.Struct, frozen=True, kw_only=True):
+    """All that the doctor has to say. Field names are the JSON keys."""
+
+    schema: int = DOCTOR_SCHEMA
+    rules: str
+    ports: list[PortReport] = []
+    devices: list[DeviceReport] = []
+    can_judge: list[str] = []
+    # Checks of the instruments, judged once they have been made.
+    after_checks: list[str] = []
+    cannot_judge: list[Unjudged] = []
+    draft: str | None = None
+
+
+def examine(name: str, duration_s: float, rules: RuleSet, vehicle: Vehicle | None) -> Diagnosis:
+    """Test the devices of a rig file, or of the simulated rig."""
+    if name == "demo":
+        rig, reports = clock.run(_survey_demo(duration_s, rules))
+    else:
+        rig = load_rig(name)
+        click.echo(f"Reading the devices of {name}...", err=True)
+        reports = asyncio.run(survey(rig, duration_s))
+    return _diagnosis(reports, rig.measurement, rules, vehicle)
+
+
+async def _survey_demo(duration_s: float, rules: RuleSet) -> tuple[Rig, list[DeviceReport]]:
+    from pemslive.simulators.rig import SimulatedRig
+
+    async with SimulatedRig(rules=rules) as simulated:
+        return simulated.rig, await survey(simulated.rig, duration_s)
+
+
+def search(
+    ports: Sequence[str],
+    can_options: Sequence[str],
+    out: Path | None,
+    duration_s: float,
+    rules: RuleSet,
+    vehicle: Vehicle | None,
+) -> Diagnosis:
+    """Probe the ports and CAN channels that are named, or else those of this machine."""
+    if out and out.exists():
+        raise InputError(f"{out}: this file exists, and is never overwritten. Give another --out.")
+    if out and not out.parent.is_dir():
+        raise InputError(f"{out.parent}: no such folder. Create it, or give another --out.")
+    channels = [_can_channel(option) for option in dict.fromkeys(can_options)]
+    for port in ports:
+        try:
+            check_url(port, "port")
+        except SettingError as error:
+            raise InputError(f"--port {port!r}: {error}") from None
+    if not ports and not channels:
+        ports, channels = probe.serial_ports(), probe.can_channels()
+    if ports or channels:
+        click.echo("Searching. A port on which nothing answers takes about 25 s...", err=True)
+    findings = asyncio.run(_probe_all(list(dict.fromkeys(ports)), channels))
+    found = [PortReport(one.port, one.text, (one.table or {}).get("driver")) for one in findings]
+    text = draft(findings)
+    if not text:
+        return Diagnosis(rules=rules.name, ports=found)
+    if out:
+        _write(out, text)
+    reports = asyncio.run(survey(parse_rig(text, str(out or "draft")), duration_s))
+    diagnosis = _diagnosis(reports, Measurement(), rules, vehicle)
+    return msgspec.structs.replace(diagnosis, ports=found, draft=text)
+
+
+def _can_channel(option: str) -> tuple[str, str | int]:
+    interface, _, channel = option.partition(":")
+    if not channel:
+        raise InputError(f"--can {option}: give an interface and a channel, as in socketcan:can0.")
+    return interface, int(channel) if channel.isdecimal() else channel
+
+
+async def _probe_all(ports: list[str], channels: list[tuple[str, str | int]]) -> list[Finding]:
+    async def on_port(port: str) -> Finding:
+        finding = await probe.probe(port)
+        if finding.table and finding.table["driver"] == "can":
+            return (await probe_can(finding.table))._replace(port=port)
+        return finding
+
+    tables = [{"driver": "can", "interface": kind, "channel": one} for kind, one in channels]
+    return await asyncio.gather(*map(on_port, ports), *map(probe_can, tables))
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        message = f"{path}: cannot be written ({error.strerror}). Give another --out."
+        raise InputError(message) from None
+
+
+def _diagnosis(
+    reports: list[DeviceReport], measurement: Measurement, rules: RuleSet, vehicle: Vehicle | None
+) -> Diagnosis:
+    """Evaluate a simulated trip that has only the channels heard, to see what is left open."""
+    channels = {name for report in reports for name in report.values}
+    if not channels & {"ecu_speed_kmh", "gps_speed_kmh", *_LIKE}:
+        note = "Needs a speed: from GPS, the ECU or a sensor."
+        unjudged = [Unjudged(one, note) for one in rules.by_id]
+        return Diagnosis(rules=rules.name, devices=reports, cannot_judge=unjudged)
+    whole = simulated_trip()
+    ones = np.ones(len(whole))
+    columns = {name: whole.columns.get(_LIKE.get(name, name), ones) for name in channels}
+    # A chosen speed source that is silent now would stop the evaluation.
+    measurement = msgspec.structs.replace(measurement, speed_source=None, align=False)
+    trip = replace(
+        whole, columns=columns | {"time_s": whole.columns["time_s"]}, measurement=measurement
+    )
+    checks = evaluate(trip, rules, vehicle or whole.vehicle).result.checks
+    has_analyser = any(name.endswith(("_ppm", "_per_m3")) for name in channels if "ecu" not in name)
+    open_ = [one for one in checks if one.status == "not_evaluated"]
+    later = [one.id for one in open_ if one.group == "instruments" and has_analyser]
+    return Diagnosis(
+        rules=rules.name,
+        devices=reports,
+        can_judge=[one.id for one in checks if one.status in ("pass", "fail")],
+        after_checks=later,
+        cannot_judge=[
+            Unjudged(one.id, "Needs an analyser." if one.group == "instruments" else one.note)
+            for one in open_
+            if one.id not in later
+        ],
+    )
