@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pemslive.cli.main import EXIT_BAD_INPUT
-from pemslive.cli.options import PATH, print_json, rules_option, vehicle_option
+from pemslive.cli.options import EXIT_BAD_INPUT, PATH, print_json, rules_option, vehicle_option
 
 if TYPE_CHECKING:
     from pemslive.coach.monitor import Monitor
@@ -32,6 +31,7 @@ route_option = click.option(
 )
 speed_limit_option = click.option(
     "--speed-limit",
+    "speed_limit_kmh",
     type=click.FloatRange(20, 400),
     callback=_finite,
     metavar="KMH",
@@ -55,7 +55,7 @@ def load_route(path: Path | None, rules: "RuleSet") -> "Route | None":
 @route_option
 @speed_limit_option
 def command(
-    rules: str | None, vehicle: Path | None, route: Path | None, speed_limit: float | None
+    rules: str | None, vehicle: Path | None, route: Path | None, speed_limit_kmh: float | None
 ) -> None:
     """Answer each sample on stdin with a status line on stdout.
 
@@ -68,7 +68,9 @@ def command(
     rule_set = chosen_rules(rules)
     car = chosen_vehicle(vehicle, rule_set)
     rule_set = rule_set.for_vehicle(car)
-    _answer(Monitor(rule_set, car, route=load_route(route, rule_set), speed_limit_kmh=speed_limit))
+    _answer(
+        Monitor(rule_set, car, route=load_route(route, rule_set), speed_limit_kmh=speed_limit_kmh)
+    )
 
 
 def _answer(monitor: "Monitor") -> None:

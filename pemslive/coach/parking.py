@@ -22,7 +22,7 @@ class Ending(NamedTuple):
 # The extremes of parking at once: late or prompt, with the most or the least braking distance.
 _AT_ONCE = (Ending(8, 3.0, 0, hard_s=2), Ending(0, 0.6, 15), Ending(8, 0.6, 15))
 # Looking for an exit, and then for a place to park.
-_AT_LEISURE = (Ending(90, 1.0, 0, hard_s=3), Ending(20, 1.0, 60, town_km=2.5))
+_AT_LEISURE = (Ending(90, 1.0, 0, hard_s=3), Ending(0, 2.0, 60, town_km=3.0))
 _MOST_TOWN_KM = 64.0
 
 

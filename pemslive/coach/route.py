@@ -57,7 +57,8 @@ class Route:
         """Take a speed each second, NaN where missing, and rows of latitude and longitude."""
         progress = CountedProgress(terms)
         self.marks_km: list[float] = []
-        so_far, seconds = [], []
+        so_far: list[Totals] = []
+        seconds = []
         for second, kmh in enumerate(speed_kmh.tolist()):
             if not so_far or progress.totals.km >= self.marks_km[-1] + _MARK_EVERY_KM:
                 self.marks_km.append(progress.totals.km)

@@ -21,6 +21,7 @@ _FIRST_CREDIT = 4.0
 # A driver who has kept to another part for this long is coached there.
 _FOLLOW_AFTER_S = 150
 _SWING_AFTER_S = 200
+_SWING_RESERVE = (16.0, 10.0, 1.0)
 
 
 class Instruction(NamedTuple):
@@ -148,13 +149,15 @@ class Steering:
     def _decide_swing(self, cold: bool) -> None:
         """Where asking for livelier driving has not been enough, move the band itself."""
         tame = self._style.tame_s >= (_SWING_AFTER_S / 2 if self._swing else _SWING_AFTER_S)
-        if cold or not tame:
+        # Swings do most for the fastest part, so the earlier ones leave credit for it.
+        spare_credit = self._credit - _SWING_RESERVE[self._part] * (self.mending is None)
+        if cold or not tame or spare_credit < (0 if self._swing else 4):
             self._swing = None
             return
         low, high = self._bands.get(self._part, self._swing or "usual")
         speed_kmh = self._progress.speed_kmh
         arrived = speed_kmh >= low if self._swing == "brisk" else speed_kmh <= high
-        if self._swing_s >= (25 if arrived else 60) and self._credit >= 2.5:
+        if self._swing_s >= (25 if arrived else 60):
             self._swing, self._swing_s = "slow" if self._swing == "brisk" else "brisk", 0
 
     def _watch_driver(self) -> None:
