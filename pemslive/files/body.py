@@ -13,8 +13,8 @@ from pemslive.files.limits import MAX_LINE_CHARACTERS
 from pemslive.files.text import quoted
 from pemslive.model.errors import InputError
 
-# Small enough for the processor's cache.
-_BLOCK_CHARACTERS = 256_000
+# Measured: larger blocks leave the processor's cache, and smaller ones cost more calls.
+_BLOCK_CHARACTERS = 96_000
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\W*$",

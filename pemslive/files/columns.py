@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pemslive.files.header import Header, same_name
+from pemslive.files.header import EXCHANGE_LABEL_LINE, Header, same_name
 from pemslive.files.labels import DATE, PLAIN_RANK, TIME, Label, read_label
 from pemslive.files.mapping import ColumnMapping, Mapping
-from pemslive.files.text import printable, quoted
+from pemslive.files.text import quoted
 from pemslive.files.units import (
     KNOWN_UNITS,
     TIME_UNITS,
@@ -105,11 +105,10 @@ def usage_notes(header: Header, used: Sequence[Column], empty: Iterable[int] = (
         for index, name in enumerate(header.names)
         if name and index not in told
     ]
+    # An exchange file's labels are fixed, and would only make the note long.
+    fixed = header.line + 1 == EXCHANGE_LABEL_LINE
     names = [
-        printable(column.title)
-        if column.rank == PLAIN_RANK or column.title == "utc"
-        else f"{quoted(column.title)} as {column.channel}{' (dry)' * column.dry}"
-        for column in used
+        (column.channel if fixed else _usage(column)) + " (dry)" * column.dry for column in used
     ]
     notes = [f"Columns used: {', '.join(names)}."]
     if ignored:
@@ -117,6 +116,12 @@ def usage_notes(header: Header, used: Sequence[Column], empty: Iterable[int] = (
         shown = ", ".join(ignored[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
         notes.append(f"Columns ignored: {shown}.")
     return notes
+
+
+def _usage(column: Column) -> str:
+    if column.title in (column.channel, "time_s", "utc"):
+        return column.title
+    return f"{quoted(column.title)} as {column.channel}"
 
 
 def _find(header: Header, wanted: int | str, place: str) -> list[int]:

@@ -10,7 +10,7 @@ from gpxpy.gpx import GPX, GPXException, GPXTrack, GPXTrackPoint, GPXTrackSegmen
 from pemslive.files.limits import MAX_GPX_BYTES, check_size, check_span
 from pemslive.files.numbers import to_number
 from pemslive.files.recording import Recording
-from pemslive.files.resample import Series
+from pemslive.files.resample import Series, rate_hz
 from pemslive.files.text import printable
 from pemslive.model.errors import InputError
 from pemslive.model.trip import Floats
@@ -59,7 +59,10 @@ def read_gpx(path: Path, encoding: str) -> Recording:
         for name, values in zip(names, table.T, strict=True)
         if not np.isnan(values).all()
     }
-    recording = Recording(series, utc=True, bridge_s=_LONGEST_PAUSE_S)
+    steps_s = np.diff(times_s)
+    # In a track that is recorded each second, a pause is lost data.
+    sparse = rate_hz(steps_s[steps_s <= _LONGEST_PAUSE_S]) < 1
+    recording = Recording(series, utc=True, bridge_s=_LONGEST_PAUSE_S if sparse else None)
     if stated := series.pop("speed", None):
         series["gps_speed_kmh"] = Series(times_s, stated.values * KMH_PER_MS)
     else:

@@ -155,6 +155,8 @@ def _with_colons(cells: list[str]) -> Floats:
     parts = ":|:".join([cell or "nan:0:0" for cell in cells]).split(":")
     if len(parts) != 4 * len(cells) - 1 or parts[3::4].count("|") != len(cells) - 1:
         raise BadCell(0, "is not in degrees, minutes and seconds")
-    degrees, minutes, seconds = (np.array(parts[place::4], dtype=np.float64) for place in range(3))
+    degrees, minutes, seconds = (
+        np.fromiter(map(float, parts[place::4]), np.float64, len(cells)) for place in range(3)
+    )
     angles: Floats = np.copysign(np.abs(degrees) + minutes / 60 + seconds / 3600, degrees)
     return angles

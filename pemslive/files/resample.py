@@ -164,18 +164,21 @@ class _Clock:
 
 
 def _gather(groups: Indices, values: Floats, length: int, discrete: bool) -> Floats:
-    """Return each group's mean, or for a state its highest value."""
+    """Return each group's mean, or for a state its highest value. `groups` is sorted."""
     result = np.full(length, np.nan)
-    if discrete:
-        np.fmax.at(result, groups, values)
-        return result
     present = ~np.isnan(values)
-    groups, values = groups[present], values[present]
-    counts = np.bincount(groups, minlength=length)
+    if not present.all():
+        groups, values = groups[present], values[present]
+    if not len(groups):
+        return result
+    starts = np.append(0, np.flatnonzero(groups[1:] != groups[:-1]) + 1)
+    if discrete:
+        result[groups[starts]] = np.maximum.reduceat(values, starts)
+        return result
     # Summing the differences from one member keeps a constant exact: 60.0 must stay urban.
-    result[groups] = values
-    offsets = np.bincount(groups, values - result[groups], length)
-    result += offsets / np.maximum(counts, 1)
+    counts, first = np.diff(starts, append=len(values)), values[starts]
+    offsets = np.add.reduceat(values - np.repeat(first, counts), starts)
+    result[groups[starts]] = first + offsets / counts
     return result
 
 

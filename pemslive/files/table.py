@@ -146,8 +146,8 @@ class _Cells:
             try:
                 self._values[number].append(self._numbers(column, own))
             except BadCell as error:
-                place = f"{source}, line {lines[error.row]}, {column}"
-                self._refuse(number, f"{place}: {quoted(own[error.row])} {error}")
+                place = f"line {lines[error.row]}, {column}"
+                self._refuse(number, source, f"{place}: {quoted(own[error.row])} {error}")
 
     def filled(self) -> list[Column]:
         """Return the columns that hold values, or numbers that could not be read."""
@@ -172,7 +172,7 @@ class _Cells:
             return to_degrees(cells, decimal, missing)
         return to_numbers(cells, decimal, column.unit * bool(channel(column.channel).unit), missing)
 
-    def _refuse(self, number: int, cause: str) -> None:
+    def _refuse(self, number: int, source: str, cause: str) -> None:
         column = self._columns[number]
         if column.channel in _POSITIONS:
             # No figure depends on the position, so the trip can do without it.
@@ -180,8 +180,8 @@ class _Cells:
             del self._values[number]
         else:
             column.problem = (
-                f"{cause} with {self.decimal or '.'!r} as the decimal mark. Correct or empty the "
-                "cell, or list it under `missing` in a mapping file (--mapping)."
+                f"{source}, {cause} with {self.decimal or '.'!r} as the decimal mark. Correct or "
+                "empty the cell, or list it under `missing` in a mapping file (--mapping)."
             )
 
     def _find_decimal(self, cells: list[list[str]], header: Header, source: str) -> None:

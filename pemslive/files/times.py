@@ -22,7 +22,7 @@ _SERIAL_EPOCH_DAYS = 25_569
 _PLAUSIBLE_STEP_S = (0.005, 5.0)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?:(.*?)(?:[t_]|,? +))??(\d+):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))? ?([ap]\.?m\.?)?"
+    r"(?:(.*?)(?:[t_]|,? +))??(\d{1,9}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))? ?([ap]\.?m\.?)?"
     r" ?(z|utc|gmt)? ?([-+]\d\d?(?::?\d\d)?)?"
 )
 _SETTLE = "in a mapping file (--mapping)"

@@ -97,6 +97,12 @@ def test_gpx_with_speed_uses_it():
     assert np.nanmax(series["gps_speed_kmh"].values) == pytest.approx(100.9, abs=0.05)
 
 
+def test_a_pause_in_a_1_hz_track_is_a_gap():
+    result = evaluate(read_trip(recording("gpx/gpsbabel/sbn-v13.gpx"))).result
+    assert result.check("longest_gap").value == 51
+    assert result.check("sample_rate").status == "pass"
+
+
 def test_nmea_drive_across_midnight():
     trip = read_trip(recording("nmea/nmeaparser/NmeaSampleData.txt"))
     assert (len(trip), trip.source_rate_hz) == (11_039, 0.5)

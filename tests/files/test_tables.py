@@ -57,7 +57,7 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
-@pytest.mark.parametrize("block", [7, 256_000])
+@pytest.mark.parametrize("block", [7, 96_000])
 def test_spellings(tmp_path, monkeypatch, spelling, block):
     monkeypatch.setattr(body, "_BLOCK_CHARACTERS", block)
     trip = read(tmp_path, SPELLINGS[spelling])
@@ -127,7 +127,8 @@ def test_says_what_it_used_and_ignored(tmp_path):
     text = "Time [s],Speed [m/s],CO2 [g/km],Fuel,Wiper,NOx dry [ppm]\n0,1,150,diesel,1,3\n"
     trip = read(tmp_path, text)
     assert trip.notes == (
-        "Columns used: 'Time [s]' as time, 'Speed [m/s]' as speed_kmh, 'NOx dry [ppm]' as nox_ppm (dry).",
+        "Columns used: 'Time [s]' as time, 'Speed [m/s]' as speed_kmh, "
+        "'NOx dry [ppm]' as nox_ppm (dry).",
         "Columns ignored: 'CO2 [g/km]', 'Fuel', 'Wiper'.",
     )
     assert trip.measurement.dry == ("nox_ppm",)

@@ -81,7 +81,11 @@ def test_the_end_of_summer_time_needs_the_zone(tmp_path):
     assert values(trip, "utc_s")[2] == datetime(2025, 10, 26, 1, tzinfo=UTC).timestamp()
 
 
-@pytest.mark.parametrize("cell", ["31.02.2025 10:00:01", "14.05.2025 10:61:00", "10:00:01"])
+@pytest.mark.parametrize(
+    "cell",
+    ["31.02.2025 10:00:01", "14.05.2025 10:61:00", "10:00:01", "9" * 5000 + ":00:00"],
+    ids=range(4),
+)
 def test_an_impossible_time_is_named(tmp_path, cell):
     assert "line 3" in refusal(tmp_path, table("Time", "14.05.2025 10:00:00", cell))
 
