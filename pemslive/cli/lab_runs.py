@@ -196,7 +196,8 @@ def flow(source: "FlowSource | None", reference: Path | None, **rest: Any) -> No
     def compare(
         run: "Trip", rules: "RuleSet", vehicle: "Vehicle", _: "Trip | None"
     ) -> "FlowResult":
-        return validate_flow(run, rules, vehicle, source, reference and read_trip(reference))
+        meter = read_trip(reference) if reference else None
+        return validate_flow(run, rules, vehicle, source, meter)
 
     _validation("Exhaust flow validation", compare, **rest)
 

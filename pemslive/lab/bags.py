@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from pemslive.lab.data import TestFuel
-from pemslive.lab.readings import Amount, Barometer, Diluted, Kelvin, Percent, Ppm, require
+from pemslive.lab.readings import Amount, Barometer, Diluted, Kelvin, Percent, Ppm, Text, require
 from pemslive.model.settings import NonNegative, Settings
 
 BagGas = Literal["co2", "co", "nox", "thc", "ch4"]
@@ -76,7 +76,7 @@ class Particulates(Settings, frozen=True):
 class Bag(Diluted, frozen=True, kw_only=True):
     """One phase: the bag of diluted exhaust, the bag of dilution air, and what ran beside them."""
 
-    name: str
+    name: Text
     distance_km: Annotated[float, Meta(ge=0.01, le=1000)]
     co2_pct: Annotated[float, Meta(ge=0.01, le=15)]
     co_ppm: Ppm

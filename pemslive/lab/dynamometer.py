@@ -10,7 +10,7 @@ from msgspec import Meta
 from pemslive.lab import formulas
 from pemslive.lab.data import LoadClass, tables
 from pemslive.lab.outcome import Outcome, deviation_pct, judge, judge_at, worst
-from pemslive.lab.readings import Amount, MassKg, ReadingError, Seconds, SpeedKmh
+from pemslive.lab.readings import Amount, MassKg, ReadingError, Seconds, SpeedKmh, Text
 from pemslive.model.result import Check
 from pemslive.model.settings import NonNegative, Settings
 
@@ -146,7 +146,7 @@ def _load_checks(
 class InertiaReading(Settings, frozen=True):
     """The simulated inertia's force at one moment of an acceleration or deceleration."""
 
-    sequence: str
+    sequence: Text
     acceleration_ms2: Annotated[float, Meta(ge=-15, le=15)]
     force_n: Annotated[float, Meta(ge=-1e5, le=1e5)]
     since_start_s: NonNegative | None = None

@@ -4,6 +4,7 @@ Clauses are those of Appendix 7 of ACEA's 2014 draft of Annex IIIA.
 """
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import combinations, groupby
@@ -13,7 +14,7 @@ import msgspec
 from msgspec import Meta
 
 from pemslive.lab.outcome import Outcome, deviation_pct, judge
-from pemslive.lab.readings import MassKg, ReadingError
+from pemslive.lab.readings import MassKg, ReadingError, Text
 from pemslive.model.result import Check
 from pemslive.model.settings import Settings
 
@@ -28,8 +29,6 @@ _LARGE_ENGINE_CM3 = 1500
 _REPRESENTATIVE_PCT = 5
 # The search for the fewest vehicles doubles in length with each further requirement.
 _MOST_EXACT_REQUIREMENTS = 16
-
-Text = Annotated[str, Meta(pattern=r"\w", max_length=200)]
 
 
 class VehicleType(Settings, frozen=True, kw_only=True):
@@ -71,7 +70,7 @@ class VehicleType(Settings, frozen=True, kw_only=True):
         return self.emission_type or self.name
 
     def trait(self, criterion: str) -> str:
-        """Return a characteristic, without regard to case or spacing.
+        """Return a characteristic, without regard to case, spacing or punctuation.
 
         Two like components in a row are one type of aftertreatment: only their number differs.
         """
@@ -134,7 +133,8 @@ def assess_family(table: VehicleTypes) -> FamilyResult:
 
 
 def _parts(text: str) -> list[str]:
-    return [" ".join(part.split()) for part in re.split(r"[+,;/]", text.casefold()) if part.strip()]
+    parts = re.split(r"[+,;/]", unicodedata.normalize("NFKC", text).casefold())
+    return [words for part in parts if (words := " ".join(re.findall(r"\w+", part)))]
 
 
 def _volume_check(largest_cm3: float, smallest_cm3: float) -> Check:

@@ -19,7 +19,10 @@ SpeedKmh = Annotated[float, Meta(ge=5, le=250)]
 Seconds = Annotated[float, Meta(ge=0.1, le=100_000)]
 # Any other amount above zero, bounded so that no product or quotient can overflow.
 Amount = Annotated[float, Meta(ge=1e-6, le=1e9)]
+Text = Annotated[str, Meta(pattern=r"\S", max_length=200)]
 
+# A sampler passes thousands of litres a minute, so less than this is in the wrong unit.
+_LEAST_VOLUME_L = 1000
 _PUMP = ("pump_l_per_rev", "pump_revolutions", "inlet_depression_kpa", "inlet_temp_k")
 _VENTURI = ("venturi_kv", "duration_s", "inlet_depression_kpa", "inlet_temp_k")
 
@@ -60,6 +63,11 @@ class Diluted(Settings, frozen=True, kw_only=True):
             )
         if self.standard_volume_l is None:
             require(self, *(_PUMP if pump else _VENTURI))
+        if (volume_l := self.volume_l(formulas.STANDARD_KPA)) < _LEAST_VOLUME_L:
+            keys = _PUMP[:2] if pump else _VENTURI[:2] if self.venturi_kv else ["standard_volume_l"]
+            raise ValueError(
+                f"a volume of {volume_l:.3g} L is too small. Check {' and '.join(keys)}."
+            )
 
     def volume_l(self, barometer_kpa: float) -> float:
         """Return Vmix, the volume at standard conditions (UN R83 Annex 4, 5.6.1)."""

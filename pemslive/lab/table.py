@@ -8,6 +8,7 @@ test.
 import math
 import re
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from msgspec import inspect
@@ -34,10 +35,14 @@ class Cell(NamedTuple):
 
 def read_table(
     lines: Lines, name: str, kind: type, rows: str
-) -> tuple[dict[str, Any], dict[Keys, int]]:
-    """Return the table's data, and the line of each row and value. `rows` is its rows' key."""
+) -> tuple[dict[str, Any], dict[Keys, int], list[str]]:
+    """Return the data, the line of each row and value, and the columns that were left out.
+
+    `rows` is the key under which the rows belong.
+    """
     root = inspect.type_info(kind)
-    cells = list(_cells(lines, name, root, rows))
+    ignored: list[str] = []
+    cells = list(_cells(lines, name, root, rows, ignored))
     if not cells:
         raise InputError(
             f"{name}: neither TOML nor a table with this command's keys. "
@@ -56,7 +61,8 @@ def read_table(
     for cell in cells:
         if len(cell.keys) > 1 and isinstance(cell.keys[1], int):
             places.setdefault(cell.keys[:2], cell.line)
-        value = _value(cell.text, _type_at(root, cell.keys), decimal or ".")
+        unit = str(cell.keys[-1]).rpartition("_")[2]
+        value = _value(cell.text, _type_at(root, cell.keys), decimal or ".", unit)
         if value is not None:
             places.setdefault(cell.keys, cell.line)
             if not _store(data, cell.keys, value):
@@ -66,7 +72,7 @@ def read_table(
                 )
     if isinstance(data.get(rows), dict):
         data[rows] = list(data[rows].values())
-    return data, places
+    return data, places, ignored
 
 
 def _key(cell: str) -> str:
@@ -77,21 +83,31 @@ def _is_header(cells: list[str], root: inspect.Type, rows: str) -> bool:
     return sum(_type_at(root, (rows, 0, _key(cell))) is not None for cell in cells) >= 2
 
 
-def _cells(lines: Lines, name: str, root: inspect.Type, rows: str) -> Iterator[Cell]:
+def _is_foreign(key: str, root: inspect.Type, rows: str) -> bool:
+    """Tell whether a column is the user's own, as remarks are, rather than a misspelt key."""
+    tables = (root, _type_at(root, (rows, 0)))
+    known = [field.encode_name for table in tables for field in getattr(table, "fields", ())]
+    return bool(key) and not get_close_matches(key.partition(".")[0], known, cutoff=0.75)
+
+
+def _cells(
+    lines: Lines, name: str, root: inspect.Type, rows: str, ignored: list[str]
+) -> Iterator[Cell]:
     header: list[str] = []
     row = 0
     for number, cells in lines:
-        filled = [cell for cell in cells if cell]
-        if len(filled) < 2 or cells[0].startswith("# "):
-            continue
-        first = _key(filled[0])
+        first, *rest = filter(None, cells)
+        keys = tuple(_key(first).split("."))
         if _is_header(cells, root, rows):
-            header = [_key(cell) for cell in cells]
-        elif len(filled) == 2 and (
-            _type_at(root, tuple(first.split("."))) or (not header and _KEY.fullmatch(first))
-        ):
-            yield Cell(tuple(first.split(".")), filled[1], number)
-        elif header:
+            ignored[:] = [cell for cell in cells if _is_foreign(_key(cell), root, rows)]
+            header = ["" if cell in ignored else _key(cell) for cell in cells]
+        elif _type_at(root, keys) or (not header and len(rest) == 1 and _KEY.fullmatch(first)):
+            if rest[1:]:
+                raise InputError(
+                    f"{name}, line {number}: {quoted(first)} takes one cell, not more."
+                )
+            yield Cell(keys, "".join(rest), number)
+        elif header and (rest or " " not in first) and not first.startswith("# "):
             yield from _row(header, cells, (rows, row), root, name, number)
             row += 1
 
@@ -137,7 +153,7 @@ def _is_numeric(node: inspect.Type | None) -> bool:
     return _admits(node, inspect.FloatType, inspect.IntType, inspect.VarTupleType)
 
 
-def _value(text: str, node: inspect.Type | None, decimal: str) -> object:
+def _value(text: str, node: inspect.Type | None, decimal: str, unit: str = "") -> object:
     """Return a cell as its key's type, None if it is empty, or else as text for the error."""
     if not text:
         return None
@@ -149,7 +165,7 @@ def _value(text: str, node: inspect.Type | None, decimal: str) -> object:
         return text
     if _admits(node, inspect.VarTupleType):
         return [_value(word, inspect.FloatType(), decimal) for word in text.split()]
-    number = to_number(text, decimal)
+    number = to_number(text, decimal, unit)
     if number is None or math.isinf(number):
         return text
     return None if math.isnan(number) else number

@@ -78,11 +78,27 @@ def test_a_column_may_hold_a_key_of_the_whole_test(tmp_path):
         (",0.64,", ",0,64,", "line 8: more cells than the header"),
         ("temp_k,297", "temp_k,24", "line 3: cell.temp_k: 24.0 does not fit"),
         ("cell.temp_k", "cell.tmp_k", "line 3: cell.tmp_k: unknown key. Did you mean 'temp_k'?"),
+        (
+            ",104300,",
+            ",104.300,",
+            "line 7: phase: a volume of 104 L is too small. Check standard_v",
+        ),
+        ("temp_k,297", "temp_k,297,5", "line 3: 'cell.temp_k' takes one cell"),
+        (",air_co_ppm,", ",air_co_pmm,", "Did you mean 'air_co_ppm'"),
+        ("\nextra_urban", "\nforgotten\nextra_urban", "line 8: phase: the key 'distance_km'"),
         ("fuel,petrol", "fuel,", "the key 'fuel' is missing"),
     ],
 )
 def test_a_fault_in_a_table_is_named_with_its_line(tmp_path, old, new, message):
     assert message in refusal("type1", written(tmp_path, TABLE.replace(old, new), "bags.csv"))
+
+
+def test_a_table_may_have_its_own_columns_units_and_spellings(tmp_path):
+    table = (EXAMPLES / "family.csv").read_text("utf-8").replace("name,", "Name,Remarks,")
+    table = table.replace(",e1,", ",checked,e1,").replace(",1340,", ",1340 kg,")
+    result = lab("family", written(tmp_path, table.replace("in-line", "In line.", 1), "types.csv"))
+    assert result["families"] == lab("family", "--example")["families"]
+    assert result["notes"] == ["Columns not used: 'Remarks'."]
 
 
 def test_a_fault_in_a_toml_row_is_named_with_its_line(tmp_path):
