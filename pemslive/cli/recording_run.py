@@ -26,6 +26,7 @@ from pemslive.recorder.preface import preface_of
 from pemslive.recorder.recorder import Recorder
 from pemslive.recorder.resume import earlier_contents
 from pemslive.recorder.server import serving
+from pemslive.rules.load import rules_from_dict
 
 
 def record(
@@ -37,14 +38,12 @@ def record(
     rig = _real_rig(options, earlier.recording)
     trip = _trip(options)
     # The options come first, and then what the session or the replayed trip remembers.
-    remembered = Trip(
-        {},
-        source=str(options.trip or options.out),
-        rules=earlier.rules or (trip.rules if trip else None),
-        vehicle=earlier.vehicle or (trip.vehicle if trip else None),
-    )
-    rules = chosen_rules(options.rules, remembered)
-    vehicle = chosen_vehicle(options.vehicle, rules, remembered)
+    rules = chosen_rules(options.rules, trip)
+    if options.rules is None and earlier.rules:
+        rules = rules_from_dict(earlier.rules, str(options.out))
+    vehicle = chosen_vehicle(options.vehicle, rules, trip)
+    if options.vehicle is None and earlier.vehicle:
+        vehicle = earlier.vehicle
 
     async def run() -> Recorder:
         async with AsyncExitStack() as stack:

@@ -38,7 +38,7 @@ def attempt_of(step: str, title: str, outcome: Outcome, time_s: float | None = N
     return Attempt(
         step if stands else f"{step} unfinished",
         utc_now(),
-        f"{title} {WORDS[outcome.status]}{typed}. {outcome.message}",
+        f"{title} {WORDS[outcome.status]}{typed}. {outcome.message.removeprefix(f'{title}: ')}",
         time_s,
         [check for check in outcome.checks if _is_kept(check)],
         outcome.calibrations,

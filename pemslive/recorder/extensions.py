@@ -91,7 +91,7 @@ class Extensions:
             self._reported.add(extension.name)
             _log.error("The extension %s failed.", extension.name, exc_info=error)
         text = f"The extension '{extension.name}' failed ({error!r}). The recording goes on."
-        self._recorder.note_sparingly("error", text, extension.name)
+        self._recorder.note_trouble("error", text, extension.name)
 
 
 def _plain_state(extension: Extension) -> object:

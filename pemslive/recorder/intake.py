@@ -1,5 +1,6 @@
 """Where one device's bytes, readings and changes of state arrive."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -16,9 +17,10 @@ MAX_RAW_BYTES_PER_S = 400_000
 # What a chunk costs in the journal beside its bytes.
 _CHUNK_OVERHEAD_BYTES = 14
 _MAX_TEXT = 300
+# A loose cable changes a device's state all the time.
+_LOG_EVERY_S = 5
 
 _STATE_WORDS: dict[DeviceState, str] = {
-    "connecting": "is connecting",
     "ok": "is answering",
     "silent": "is silent",
     "fault": "reports a fault",
@@ -37,6 +39,8 @@ class Intake:
         self._rigging = rigging
         self._raw: list[tuple[float, Direction, bytes]] = []
         self._raw_bytes = 0
+        self._logged_state: DeviceState = "ok"
+        self._logged_s = -math.inf
 
     def raw(self, direction: Direction, data: bytes) -> None:
         self._raw_bytes += len(data) + _CHUNK_OVERHEAD_BYTES
@@ -49,12 +53,7 @@ class Intake:
             self._rigging.take(self.name, clock_s, readings)
 
     def state(self, state: DeviceState, detail: str = "") -> None:
-        changed = state != self.device_state
         self.device_state, self.detail = state, detail[:_MAX_TEXT]
-        if changed and state != "connecting":
-            text = f"{self.name} {_STATE_WORDS[state]}"
-            text = f"{text}: {self.detail}" if detail else f"{text}."
-            self._rigging.note_sparingly("device", text, (self.name, state), interval_s=10)
 
     def fact(self, name: str, text: str) -> None:
         # Every analyser has an identity.
@@ -62,8 +61,8 @@ class Intake:
         if self._rigging.contents.facts.get(name) != text[:_MAX_TEXT]:
             self._rigging.write(records.Fact(name, text[:_MAX_TEXT]))
 
-    def store_raw(self, time_s: float, clock_s: float) -> None:
-        """Journal the bytes since the last call. At `time_s` the loop's clock reads `clock_s`."""
+    def store(self, time_s: float, clock_s: float) -> None:
+        """Journal the news since the last call. At `time_s` the loop's clock reads `clock_s`."""
         if self._raw:
             chunks = [
                 records.pack(round((at_s - clock_s) * 1000), direction, data)
@@ -73,5 +72,13 @@ class Intake:
             self._raw.clear()
         if self._raw_bytes > MAX_RAW_BYTES_PER_S:
             text = f"{self.name} floods its port: only the start of each second's bytes is kept."
-            self._rigging.note_sparingly("device", text, (self.name, "flood"))
+            self._rigging.note_trouble("device", text, (self.name, "flood"))
         self._raw_bytes = 0
+        if self.device_state != self._logged_state and clock_s - self._logged_s >= _LOG_EVERY_S:
+            self._log_state(clock_s)
+
+    def _log_state(self, clock_s: float) -> None:
+        if words := _STATE_WORDS.get(self.device_state):
+            self._logged_state, self._logged_s = self.device_state, clock_s
+            detail = f": {self.detail.removesuffix('.')}" if self.detail else ""
+            self._rigging.note("device", f"{self.name} {words}{detail}.")

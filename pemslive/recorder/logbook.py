@@ -1,37 +1,44 @@
-"""Which changes of the status are worth an event."""
+"""What is worth an event, so that lasting trouble does not fill the log."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Hashable, Iterator
 
 from pemslive.model.status import Status
 
-# An alert that comes back sooner than this is the same trouble.
-ALERT_REPEAT_S = 60
+# Trouble that comes back sooner than this is the same trouble.
+SAME_TROUBLE_S = 60
+
+
+class Troubles:
+    """Remembers when each kind of trouble was last there."""
+
+    def __init__(self) -> None:
+        self._last_s: dict[Hashable, float] = {}
+
+    def is_new(self, cause: Hashable, time_s: float) -> bool:
+        """Note that some trouble is there now, and tell whether it has just begun."""
+        last_s, self._last_s[cause] = self._last_s.get(cause, -math.inf), time_s
+        return time_s - last_s > SAME_TROUBLE_S
 
 
 class Logbook:
     """Compares each status with those before it."""
 
     def __init__(self) -> None:
-        self._outlook = "on_track"
+        self._troubles = Troubles()
         self._headline = ""
-        self._alerted_s: dict[tuple[str, str], float] = {}
 
     def entries(self, status: Status) -> Iterator[tuple[str, str]]:
         """Yield the kind and the text of each event."""
         for alert in status.alerts:
             # A device's trouble has its own event.
-            if alert.severity != "info" and not alert.id.startswith("device."):
-                cause = (alert.id, alert.severity)
-                last_s, self._alerted_s[cause] = self._alerted_s.get(cause), status.time_s
-                if last_s is None or status.time_s - last_s > ALERT_REPEAT_S:
-                    yield "alert", alert.text
-        if status.outlook != self._outlook:
-            self._outlook = status.outlook
-            if status.outlook == "lost":
-                reason = status.forecast.reason if status.forecast else ""
-                yield "outlook", f"The trip is lost. {reason}".strip()
-            elif status.outlook == "complete":
-                yield "outlook", "The trip is complete."
+            worth_it = alert.severity != "info" and not alert.id.startswith("device.")
+            if worth_it and self._troubles.is_new((alert.id, alert.severity), status.time_s):
+                yield "alert", alert.text
+        outlook = status.outlook
+        if outlook in ("lost", "complete") and self._troubles.is_new(outlook, status.time_s):
+            reason = status.forecast.reason if status.forecast and outlook == "lost" else ""
+            yield "outlook", f"The trip is {outlook}. {reason}".strip()
         if status.advice.headline != self._headline:
             self._headline = status.advice.headline
             yield "advice", status.advice.text

@@ -47,6 +47,8 @@ class Progress:
         self._bounds: dict[str, float] = {}
         self._time_s: float | None = None
         self._failed = False
+        # The status in the last second that is surely inside the test.
+        self._inside: Status | None = None
         self._start_afresh()
 
     def follow(self, contents: Contents) -> None:
@@ -133,8 +135,7 @@ class Progress:
             self._calibrations,
         )
         self._limit_lines = _limit_lines(rules)
-        # The status in the last second that is surely inside the test.
-        self._inside: Status | None = None
+        self._inside = None
         # The seconds since the test seemed over. They belong to it if the car drives on.
         self._withheld: RingBuffer | None = None
 

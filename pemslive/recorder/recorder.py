@@ -225,9 +225,11 @@ class Recorder(Rigging):
         first_s = timeline.first_second(tick_s - self.clock_s())
         self._origin_s, self.time_s = tick_s - first_s, first_s - 1
         early, self._early = self._early or [], None
-        purpose = "resume" if self.contents.recording else "recording"
+        purpose: records.Purpose = "resume" if self.contents.recording else "recording"
         self.write(self.plan.described_in(self._setup(purpose)))
-        for record in (*early, *self.plan.preface):
+        simulated = "simulated " if self.simulated else ""
+        text = f"Recording from {simulated}devices: {', '.join(self.drivers)}."
+        for record in (*early, records.Note(first_s, "recording", text), *self.plan.preface):
             self.write(record)
         return first_s
 
@@ -251,7 +253,7 @@ class Recorder(Rigging):
         self._store_raw(time_s)
         self.write(records.Second(time_s, values, [each.channel for each in refused]))
         for each in refused:
-            self.note_sparingly("implausible", each.text(), (each.device, each.channel))
+            self.note_trouble("implausible", each.text(), (each.device, each.channel))
         self._journal.flush()
         self._disk.look(time_s)
         self._judge({"time_s": time_s, **values})

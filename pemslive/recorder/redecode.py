@@ -15,11 +15,11 @@ from pemslive.journal.contents import read_contents
 from pemslive.journal.reader import JournalReader, is_session
 from pemslive.journal.writer import JournalWriter
 from pemslive.model.errors import InputError, suggestion
+from pemslive.recorder.logbook import Troubles
 from pemslive.recorder.sampler import Sampler
 
 # They follow from the old readings.
 _OUTDATED_EVENTS = frozenset({"implausible", "test_start", "test_end", "torn"})
-_REPEAT_S = 60
 
 
 def redecode(source: Path, rig: Rig, out: Path) -> dict[str, int]:
@@ -64,7 +64,7 @@ class _Copy:
         self._write = write
         self._decoders: dict[str, Decoder] = {}
         self._sampler = Sampler.of(rig)
-        self._flagged_s: dict[str, float] = {}
+        self._troubles = Troubles()
 
     def take(self, record: records.Record) -> None:
         match record:
@@ -112,6 +112,5 @@ class _Copy:
             values["excluded"] = old.values["excluded"]
         self._write(records.Second(time_s, values, [each.channel for each in refused]))
         for each in refused:
-            if time_s - self._flagged_s.get(each.channel, -_REPEAT_S) >= _REPEAT_S:
-                self._flagged_s[each.channel] = time_s
+            if self._troubles.is_new(each.channel, time_s):
                 self._write(records.Note(time_s, "implausible", each.text()))

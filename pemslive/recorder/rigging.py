@@ -1,7 +1,6 @@
 """A running rig joined to a journal: what a recording and a check on its own have in common."""
 
 import asyncio
-import math
 import tomllib
 from collections.abc import AsyncIterator, Callable, Hashable, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
@@ -19,6 +18,7 @@ from pemslive.model.channels import Reading
 from pemslive.model.link import DeviceHealth
 from pemslive.model.vehicle import Vehicle
 from pemslive.recorder.intake import Intake
+from pemslive.recorder.logbook import Troubles
 from pemslive.recorder.sampler import Sampler
 from pemslive.rules.ruleset import RuleSet
 from pemslive.version import VERSION
@@ -51,7 +51,7 @@ class Rigging:
         self._sampler = Sampler.of(rig)
         self._intakes = {name: Intake(name, self) for name in self.drivers}
         self._listeners: list[Listener] = []
-        self._noted_s: dict[Hashable, float] = {}
+        self._troubles = Troubles()
 
     def now_s(self) -> float:
         """Return the present on the session's `time_s` axis."""
@@ -105,11 +105,9 @@ class Rigging:
         """Add an event to the log."""
         self.write(records.Note(None, kind, text))
 
-    def note_sparingly(self, kind: str, text: str, cause: Hashable, interval_s: float = 60) -> None:
-        """Add an event, unless one with the same cause came within the interval."""
-        clock_s = self.clock_s()
-        if clock_s - self._noted_s.get(cause, -math.inf) >= interval_s:
-            self._noted_s[cause] = clock_s
+    def note_trouble(self, kind: str, text: str, cause: Hashable) -> None:
+        """Add an event when trouble begins. Call it for as long as the trouble lasts."""
+        if self._troubles.is_new(cause, self.clock_s()):
             self.note(kind, text)
 
     def _setup(self, purpose: records.Purpose) -> records.Setup:
@@ -128,7 +126,7 @@ class Rigging:
 
     def _store_raw(self, time_s: float) -> None:
         for intake in self._intakes.values():
-            intake.store_raw(time_s, self._origin_s + time_s)
+            intake.store(time_s, self._origin_s + time_s)
 
     @asynccontextmanager
     async def _opened(self) -> AsyncIterator[None]:

@@ -97,7 +97,7 @@ async def declarations(
     ]
     open_checks = [check for check in checks if check.status in ("fail", "not_evaluated")]
     status = status_of(open_checks) if open_checks else "pass"
-    message = " ".join(map(_declaration_text, open_checks)) or "It is as the rules ask."
+    message = " ".join(map(_declaration_text, open_checks)) or "What is declared meets the rules."
     attempt = attempt_of(
         step.id, step.title, Outcome(status=status, message=message, checks=checks), recorder.time_s
     )
@@ -147,12 +147,13 @@ def verifications(recorder: "Recorder", step: day.Planned) -> None:
     sentences += [
         f"{_title(each)}: due on {each.due}." for each in found if each.status == "due_soon"
     ]
-    if unknown := [each for each in found if each.status == "none"]:
+    unknown = [each for each in found if each.status == "none" and not each.simulated]
+    if unknown:
         sentences.append(
             f"{len(unknown)} of {len(found)} are not on record here: see `pemslive check due`."
         )
     status: CheckStatus = "fail" if lapsed else "not_evaluated" if unknown else "pass"
-    message = " ".join(sentences) or "All are in date."
+    message = " ".join(sentences) or "None is overdue."
     record(recorder, step, Outcome(status=status, message=message, checks=lapsed))
 
 

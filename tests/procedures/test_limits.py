@@ -1,4 +1,5 @@
 """Each limit just inside, on and just outside its bound. The bounds are those of the texts."""
+# ruff: noqa: E501 (the tables have one case a line)
 
 import math
 from datetime import date

@@ -173,7 +173,7 @@ def test_a_person_can_stand_in_for_a_missing_function(attended, status, monkeypa
 
     monkeypatch.setattr(AkDriver, "request", no_valves)
     outcome = on_rig(
-        lambda rig: rig.check("zero-span", attended and technician or None, stage="pre")
+        lambda rig: rig.check("zero-span", technician if attended else None, stage="pre")
     )
     assert outcome.status == status
 
