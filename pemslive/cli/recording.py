@@ -86,7 +86,9 @@ def start(options: Options) -> None:
     if options.training and (options.rig != DEMO_RIG or options.no_checks):
         raise InputError("--training goes only with the checks of the demo rig. Leave it out.")
     if options.training and (options.headless or not has_terminal()):
-        raise InputError("--training needs the dashboard. Run it in a terminal, without --headless.")
+        raise InputError(
+            "--training needs the dashboard. Run it in a terminal, without --headless."
+        )
     if options.out is None:
         from pemslive.cli.recording_results import scratch_session
 

@@ -33,9 +33,9 @@ class DriverView(FeedView):
         card_rows = max(right.height * 9 // 20, 5)
         _draw_outlook(right.area(0, 0, height=card_rows), now)
         below = right.area(0, card_rows + 1)
-        countdown = _countdown(frame.status)
-        if countdown and frame.phase == "testing" and not self.feed.stale:
-            _draw_countdown(below, countdown)
+        alert = _pressing(frame.status)
+        if alert and not self.feed.stale and not self.feed.ended:
+            _draw_alert(below, alert)
         else:
             draw_progress_rows(below, frame.status)
 
@@ -57,7 +57,10 @@ def _draw_speed(canvas: Canvas, now: Glance, air: int) -> None:
     band_rows = canvas.height // 4 if air else 1
     digits = canvas.area(0, 0, height=canvas.height - band_rows - 2 - air)
     figure = digits.area(5 * air, 0, digits.width - 5 - 5 * air)
-    draw_large(figure, now.speed_text, "warn" if over else "", like="000")
+    if speed is None:
+        draw_large(figure, "No speed", "dim")
+    else:
+        draw_large(figure, now.speed_text, "warn" if over else "", like="000")
     digits.line(digits.height - 1, "km/h", "dim", "right")
     if over:
         digits.line(digits.height - 3, "OVER", "bold ink on warn", "right")
@@ -94,14 +97,25 @@ def _draw_outlook(canvas: Canvas, now: Glance) -> None:
     inner.paragraph(word.height + pad, now.reason, "bold" if quiet else "bold ink", "centre")
 
 
-def _countdown(status: Status) -> Alert | None:
-    counting = (alert for alert in status.alerts if alert.countdown_s is not None)
-    return next((alert for alert in counting if alert.severity != "info"), None)
+def _pressing(status: Status) -> Alert | None:
+    """Choose an alert that outranks the progress bars, unless the trip is beyond saving."""
+    pressing = (
+        alert
+        for alert in status.alerts
+        if alert.severity == "critical" or (alert.severity == "warning" and alert.countdown_s)
+    )
+    return None if status.outlook == "lost" else next(pressing, None)
 
 
-def _draw_countdown(canvas: Canvas, alert: Alert) -> None:
-    role = SEVERITIES[alert.severity].role
+def _draw_alert(canvas: Canvas, alert: Alert) -> None:
+    look = SEVERITIES[alert.severity]
+    if alert.countdown_s is None:
+        words = canvas.fill(look.role).area(2, 0, canvas.width - 4)
+        text = f"{look.sign} {alert.text}"
+        top = max(words.height - len(wrap(text, words.width)), 0) // 2
+        words.paragraph(top, text, "bold ink", "centre")
+        return
     digits = canvas.area(0, 0, canvas.width * 11 // 20)
-    draw_large(digits, clock_text(alert.countdown_s or 0), role, "left", like="0:00")
+    draw_large(digits, clock_text(alert.countdown_s), look.role, "left", like="0:00")
     words = canvas.area(digits.width + 1, max(canvas.height // 2 - 2, 0))
-    words.paragraph(0, alert.text, f"bold {role}")
+    words.paragraph(0, alert.text, f"bold {look.role}")

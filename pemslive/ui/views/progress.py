@@ -19,7 +19,7 @@ def draw_progress_rows(canvas: Canvas, status: Status) -> None:
     rows: list[tuple[str, float, float | None, str]] = []
     for name, part in trip.parts.items():
         need = forecast.parts.get(name) if forecast else None
-        left_km = need and (need.least_km if need.least_km >= _NOTHING_KM else 0)
+        left_km = need.least_km * (need.least_km >= _NOTHING_KM) if need else None
         text = f"{left_km:.1f} km to go" if left_km else f"{part.distance_km:.1f} km"
         rows.append((part_name(name), part.distance_km, left_km, text))
     finish_s = forecast.earliest_finish_s if forecast else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from pemslive.model.link import Frame
-from pemslive.model.result import Check, Group, Result
+from pemslive.model.result import Check, Group, PartSummary, Result, TripSummary
 from pemslive.model.units import clock_text
 from pemslive.ui.canvas import Canvas
 from pemslive.ui.checks import draw_check, final_look, tally
@@ -103,11 +103,12 @@ def _table(title: str, remark: str, lines: Sequence[Sequence[str]]) -> list[RowP
 def _summary(result: Result, frame: Frame, width: int) -> list[RowPainter]:
     trip, parts = result.trip, result.trip.parts.values()
     names = ["total", *trip.parts]
+    columns: list[TripSummary | PartSummary] = [trip, *parts]
     measured = [
         ["", *map(part_name, names)],
-        ["Distance km", *(number(one.distance_km, 1) for one in (trip, *parts))],
+        ["Distance km", *(number(one.distance_km, 1) for one in columns)],
         ["Share %", "", *(number(part.share_pct, 1) for part in parts)],
-        ["Time", *(clock_text(one.duration_s) for one in (trip, *parts))],
+        ["Time", *(clock_text(one.duration_s) for one in columns)],
     ]
     for key in amount_keys(result.emissions):
         values = (result.emissions.get(name, {}).get(key) for name in names)
