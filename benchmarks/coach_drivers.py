@@ -264,4 +264,59 @@ class Pulser(Driver):
         return self.wanted_kmh() if self.run_on_s > 0 else 0.0
 
 
-FAMILIES: tuple[type[Driver], ...] = (Wanderer, Cruiser, EdgeHugger, Pulser)
+class Mixer(Driver):
+    """Draws each trait on its own: how to use the band, and what a change of style changes.
+
+    Some never leave the band, some ignore its width, and some answer `livelier` only with a
+    heavier foot. Some meet lights at any town speed, so that no quieter road exists.
+    """
+
+    drift_back_s = (50.0, 700.0)
+    braking_ms2 = (1.0, 2.5)
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(seed)
+        rng = self.rng
+        self.change_rate = 1 / between(35, 400, rng.random())
+        self.traffic.by_distance = rng.random() < 0.3
+        self.road_by_band = rng.random() < 0.4
+        self.manner = rng.choice(["anywhere", "anywhere", "around", "around", "jitter", "edges"])
+        self.pause_s = rng.uniform(8, 25)
+        self.haste = rng.choice([1.0, 2.0, 3.0])
+        self.gain = rng.choice([1.0, 1.0, 0.5, 0.3])
+        self.fading_kmh = rng.choice([80, 200, 1000])
+        self.noise_kmh = rng.choice([0.0, 0.0, 0.05, 0.2])
+        self.place = 0.0
+        self.next_pick_s = 0.0
+
+    def choose_road(self, heard: Heard) -> int:
+        if self.road_by_band and self.band[1] <= 60:
+            return TOWN
+        return super().choose_road(heard)
+
+    def wanted_kmh(self) -> float:
+        low, high = self.band
+        if self.manner == "jitter":
+            self.place = 0.9 * self.place + self.rng.gauss(0, 0.25)
+        elif self.time_s >= self.next_pick_s:
+            pause_s = self.pause_s * between(self.haste, 1 / self.haste, self.vigour) ** 0.7
+            self.next_pick_s = self.time_s + pause_s * self.rng.uniform(0.5, 1.5)
+            other_edge = -math.copysign(1, self.place)
+            self.place = other_edge if self.manner == "edges" else self.rng.uniform(-1, 1)
+        inside = self.manner in ("anywhere", "edges")
+        reach_kmh = (high - low) / 2 if inside else between(2.5, 16, self.vigour)
+        return (low + high) / 2 + self.place * reach_kmh
+
+    def acceleration_ms2(self) -> float:
+        return between(0.3, 2.6, self.vigour) / (1 + self.speed_kmh / self.fading_kmh)
+
+    def change_kmh(self, wanted_kmh: float) -> float:
+        gain = min(1.0, self.gain * between(0.5, 1.5, self.vigour)) if wanted_kmh else 1.0
+        return super().change_kmh(self.speed_kmh + gain * (wanted_kmh - self.speed_kmh))
+
+    def measured_kmh(self) -> float:
+        noise_kmh = self.rng.gauss(0, self.noise_kmh) if self.speed_kmh else 0.0
+        return round(abs(self.speed_kmh + noise_kmh), 2)
+
+
+FAMILIES: tuple[type[Driver], ...] = (Wanderer, Cruiser, EdgeHugger, Pulser, Mixer)
