@@ -148,6 +148,9 @@ class AkDriver(PortDriver):
                     answered |= await self._exchange(ask) is not None
             if answered and self.codec.faults_changed:
                 await self._exchange(f"ASTF {control}")
+            if self.codec.is_idle:
+                # Its seconds are left out until it samples again.
+                due_s[f"ASTZ {control}"] = 0.0
             # One at most, so that a unit which ignores them still gives a reading each second.
             extra = next((ask for ask in extras if started_s >= due_s[ask]), None)
             if answered and extra:

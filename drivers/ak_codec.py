@@ -12,6 +12,8 @@ from pemslive.model.channels import Reading
 
 MAX_FRAME_BYTES = 2000
 _MAX_UNANSWERED = 100
+_ERROR = Reading("analyser_error", 1.0)
+_UNNAMED_FAULT = "its status digit is not 0"
 UNKNOWN = "????"
 REFUSALS = {
     "BS": "it is busy",
@@ -29,7 +31,7 @@ _NOT_SAMPLING = {
     "STBY": "standby",
     "SPAU": "pause",
 }
-_REPLY = re.compile(rb"\x02.([A-Z][A-Z0-9]{3}|\?{4}) ([0-9])(?:[ \r\n]([ -~\r\n]*))?\Z", re.DOTALL)
+_REPLY = re.compile(rb"(?s)\x02.?([A-Z][A-Z0-9]{3}|\?{4}) ([0-9])(?:[ \r\n]([ -~\r\n]*))?\Z")
 _NO_VALUE = re.compile(r"#.*|[+-]?(?:nan|inf)", re.IGNORECASE)
 
 
@@ -69,6 +71,7 @@ class AkCodec(Codec):
         self._status = 0
         self._faults: list[str] | None = None
         self._faults_read_at = 0
+        self._excused = False
         self._switched_by_us = False
         self._idle_mode = ""
 
@@ -76,6 +79,11 @@ class AkCodec(Codec):
     def faults_changed(self) -> bool:
         """Whether the status digit has moved since the fault numbers were read."""
         return self._status not in (0, self._faults_read_at)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it has stopped sampling without being told to, as for an automatic zero."""
+        return bool(self._idle_mode)
 
     def could_confuse(self, request: str) -> bool:
         """Tell whether a late reply, such as to "AKON K1", could pass for that to `request`."""
@@ -92,7 +100,7 @@ class AkCodec(Codec):
         return [reading for frame in self.framer.feed(data) for reading in self._frame(frame)]
 
     def _frame(self, frame: bytes) -> list[Reading]:
-        # The spare byte may itself be an STX.
+        # The spare byte may be left out, or itself be an STX.
         match = _REPLY.search(frame)
         if not match:
             return self.reject("its replies are not AK: check the baud rate and the format")
@@ -105,11 +113,12 @@ class AkCodec(Codec):
         self._note_health(reply)
         layout = self._layouts.get(request)
         if layout is None:
-            return []
+            return [_ERROR] if reply.code == "ASTF" and self._at_fault() else []
         if reply.refusal:
             self.problem = f"it refuses {request}: {REFUSALS[reply.refusal]}"
             return []
-        return self._readings(layout, reply.values)
+        names_its_channel = reply.values[:1] == (request.split()[1],)
+        return self._readings(layout, reply.values[names_its_channel:])
 
     def _strike_off(self, code: str) -> None:
         """Replies keep their order, so requests before the first that fits will get none."""
@@ -128,17 +137,22 @@ class AkCodec(Codec):
                 return self.reject(f"value {index + 1} of its reply is not a number")
         readings = layout.readings(row)
         if self._at_fault():
-            readings.append(Reading("analyser_error", 1.0))
+            readings.append(_ERROR)
+        if self._idle_mode:
+            readings.append(Reading("excluded", 1.0))
         return readings
 
     def _at_fault(self) -> bool:
         if not self._status:
             return False
         if self.faults_changed or not self._faults:
-            return True
+            return not self._excused
         return not self._ignored_faults.issuperset(self._faults)
 
     def _note_health(self, reply: AkReply) -> None:
+        # A new status may be one of the mere warnings. The next exchange tells.
+        is_new = reply.status != self._status and reply.code != "ASTF"
+        self._excused = is_new and bool(self._ignored_faults)
         self._status = reply.status
         if not reply.status:
             self._faults, self._faults_read_at = None, 0
@@ -148,7 +162,8 @@ class AkCodec(Codec):
         if not reply.refusal:
             self._note_mode(reply)
         if self._at_fault():
-            self.fault = printable(f"it reports fault {' '.join(self._faults or ['status'])}")
+            numbers = " ".join(self._faults or ())
+            self.fault = printable(f"it reports fault {numbers}" if numbers else _UNNAMED_FAULT)
         else:
             self.fault = self._idle_mode and f"it is not sampling but in {self._idle_mode}"
 

@@ -1,5 +1,6 @@
 """The car over a CAN interface: polled by OBD, or only listened to with a DBC file."""
 
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -11,7 +12,16 @@ from pemslive.drivers.can_ports import Filters, PythonCanBus, SlcanPort, split_c
 from pemslive.drivers.columns import Units, check_channels, check_members
 from pemslive.drivers.dbc import DbcCodec, Signals
 from pemslive.drivers.device import Device, SettingError, Slot, check_url
-from pemslive.drivers.obd import DIALECTS, Dialect, IdBits, ObdDriver, Protocol
+from pemslive.drivers.obd import (
+    DIALECTS,
+    OBD,
+    SLOW_ANSWER_S,
+    UDS,
+    Dialect,
+    IdBits,
+    ObdDriver,
+    Protocol,
+)
 from pemslive.drivers.obd_codec import ObdCodec
 from pemslive.drivers.obd_table import obd_channels
 from pemslive.drivers.port_driver import PortDriver
@@ -19,8 +29,6 @@ from pemslive.drivers.ports import Port, ThreadPort
 from pemslive.model.channels import Reading
 from pemslive.model.errors import suggestion
 
-# A unit answers within 50 ms. The rest is for USB and the computer.
-_ANSWER_S = 0.1
 _NEXT_FRAME_S = 0.25
 _PENDING_S = 5.0
 
@@ -125,22 +133,28 @@ class CanObdDriver(ObdDriver):
     _extended = False
 
     async def find_car(self) -> Dialect | None:
-        for bits in [self.device.id_bits] if self.device.id_bits else [11, 29]:
+        codec = self.codec
+        widths = [self.device.id_bits] if self.device.id_bits else [11, 29]
+        for bits, dialect in product(widths, DIALECTS[self.device.protocol]):
             self._extended = bits == 29
-            for dialect in DIALECTS[self.device.protocol]:
-                await self.exchange(dialect.parameters([0]), set())
-                if 0 in self.codec.given:
-                    return dialect
-        return None
+            await self.exchange(dialect.parameters([0]), set())
+            if 0 in codec.given:
+                break
+        if not await self.until(lambda: 0 in codec.given, SLOW_ANSWER_S):
+            return None
+        # A slow answer may be to an earlier question, so go by its own form.
+        self._extended = max(codec.answered) > 0x7FF
+        return UDS if codec.heard_uds else OBD
 
     async def exchange(self, request: bytes, expected: set[int]) -> None:
         codec = self.codec
 
-        def busy() -> bool:
-            return bool(codec.pending) or codec.reassembler.unfinished
+        def all_answered() -> bool:
+            busy = codec.pending or codec.reassembler.unfinished
+            return bool(expected) and expected <= codec.answered and not busy
 
         self.send(slcan.encode(isotp.to_all(request, self._extended)))
-        await self.until(lambda: expected and expected <= codec.answered and not busy(), _ANSWER_S)
+        await self.until(all_answered, self.answer_s)
         if codec.pending:
             await self.until(lambda: not codec.pending, _PENDING_S)
         await self.until(lambda: not codec.reassembler.unfinished, _NEXT_FRAME_S)

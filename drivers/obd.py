@@ -14,7 +14,9 @@ Protocol = Literal["auto", "obd", "uds"]
 IdBits = Literal[11, 29] | None
 
 NO_CAR = "no control unit answers: switch the ignition on"
-_SEARCH_EVERY_S = 1.0
+# A unit answers within 50 ms. The rest is for USB and the computer, or for a gateway or Wi-Fi.
+QUICK_ANSWER_S, SLOW_ANSWER_S = 0.1, 0.5
+_SEARCH_PAUSE_S = 0.5
 _SILENT_SECONDS_TO_SEARCH = 5
 # No request starts later than this in its second.
 _LAST_REQUEST_S = 0.85
@@ -53,6 +55,8 @@ class ObdDriver(PortDriver):
         self._skipped_pids = skipped_pids
         self._dialect: Dialect | None = None
         self._batch_size = 1
+        # How long this car may take to answer, for an adapter that does not keep time itself.
+        self.answer_s = QUICK_ANSWER_S
         self._introduced_to: int | None = None
         self._turn = asyncio.Lock()
 
@@ -74,7 +78,7 @@ class ObdDriver(PortDriver):
             finally:
                 self._dialect = None
             self.codec.problem = self.codec.problem or NO_CAR
-            await asyncio.sleep(_SEARCH_EVERY_S)
+            await asyncio.sleep(_SEARCH_PAUSE_S)
 
     async def finish(self) -> None:
         with suppress(TimeoutError, PortError):
@@ -103,13 +107,13 @@ class ObdDriver(PortDriver):
         return {pid for unit in self.codec.ecus.values() for pid in unit.supported}
 
     async def _discover(self) -> Schedule | None:
+        self.answer_s = QUICK_ANSWER_S
         self._dialect = dialect = await self.find_car()
         if dialect is None:
             return None
         bits = 29 if max(self.codec.answered) > 0x7FF else 11
         self.codec.facts["obd_protocol"] = f"{dialect.name}, {bits} bit"
-        # Once more, in case a unit's only chance to be known was a damaged frame.
-        await self._ask([0], set(self.codec.ecus))
+        await self._time_the_answer()
         for mask in range(MASK_STEP, 0x100, MASK_STEP):
             if mask in self._supported():
                 await self._insist([mask])
@@ -125,6 +129,15 @@ class ObdDriver(PortDriver):
             await self._report_faults("pre")
             self._introduced_to = self._engine()
         return schedule
+
+    async def _time_the_answer(self) -> None:
+        """Ask for PID 00 again. That also finds a unit whose first reply was damaged."""
+        clock_s = asyncio.get_running_loop().time
+        asked_s, self.answer_s = clock_s(), SLOW_ANSWER_S
+        units = set(self.codec.answered)
+        await self._ask([0], units)
+        took_s = clock_s() - asked_s if units <= self.codec.answered else 0.0
+        self.answer_s = min(max(2 * took_s, QUICK_ANSWER_S), SLOW_ANSWER_S)
 
     def _engine(self) -> int:
         return max(self.codec.ecus, key=lambda ecu: len(self.codec.ecus[ecu].supported))

@@ -59,6 +59,8 @@ class ObdCodec(Codec):
         self.answered: set[int] = set()
         self.pending: set[int] = set()
         self.given: set[int] = set()
+        # Whether the latest values came in the wording of OBDonUDS.
+        self.heard_uds = False
         self._table = pids()
         self._lengths = lengths()
         self._owners: dict[str, _Source] = {}
@@ -103,7 +105,7 @@ class ObdCodec(Codec):
 
     def _parameters(self, ecu: int, rest: bytes, prefix: bytes) -> list[Reading]:
         readings: list[Reading] = []
-        unit = self.ecus[ecu]
+        unit, self.heard_uds = self.ecus[ecu], bool(prefix)
         for pid, data in self._split(rest, prefix):
             self.given.add(pid)
             unit.data[pid] = data

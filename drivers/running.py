@@ -19,6 +19,14 @@ async def open_all(drivers: Mapping[str, Driver]) -> None:
         raise
 
 
+async def open_any(drivers: Mapping[str, Driver]) -> None:
+    """Open the ports that are there, or raise if none is. A driver's `run` keeps trying."""
+    opening = [driver.open() for driver in drivers.values()]
+    errors = await asyncio.gather(*opening, return_exceptions=True)
+    if errors[0] is not None and all(errors):
+        raise errors[0]
+
+
 @asynccontextmanager
 async def running(
     rig: Rig, sinks: Callable[[str], Sink] = lambda name: NoSink()

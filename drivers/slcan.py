@@ -65,5 +65,14 @@ class SlcanCodec:
 
     def feed(self, data: bytes) -> list[Frame | None]:
         """Return the frames that these bytes complete, with None for each damaged line."""
-        lines = self.framer.feed(data)
-        return [frame for line in lines if (frame := decode(line)) or not _NO_DATA.fullmatch(line)]
+        frames: list[Frame | None] = []
+        for line in self.framer.feed(data):
+            if frame := decode(line):
+                frames.append(frame)
+            elif not _NO_DATA.fullmatch(line):
+                frames.append(None)
+                # Noise, or a line that has lost its end, may stand in front of a whole frame.
+                start = max(line.rfind(b"t"), line.rfind(b"T"))
+                if start > 0 and (frame := decode(line[start:])):
+                    frames.append(frame)
+        return frames

@@ -1,5 +1,6 @@
 """`pemslive doctor`: find the devices, show what they give, and say what the rig can judge."""
 
+import math
 from pathlib import Path
 
 import click
@@ -55,6 +56,8 @@ def command(
     from pemslive.cli.doctor_text import print_diagnosis
     from pemslive.cli.inputs import chosen_rules, chosen_vehicle
 
+    if math.isnan(duration_s):
+        raise click.UsageError("--duration: give a number of seconds, such as 3.")
     if rig and (ports or can_channels or out):
         raise click.UsageError(
             "--rig tests a rig file as it is. Leave out --port, --can and --out."

@@ -47,7 +47,7 @@ def write_results(session: Path) -> Outcome:
         from pemslive.reports.html import write_report
 
         _create(report_path, lambda path: write_report(evaluation, path))
-        report = report_path
+        report = Path(path_text(report_path))
     except Exception as error:
         if not isinstance(error, OSError | InputError):
             _log.debug("The result or the report failed.", exc_info=error)

@@ -23,7 +23,7 @@ _LOG_EVERY_S = 5
 _STATE_WORDS: dict[DeviceState, str] = {
     "ok": "is answering",
     "silent": "is silent",
-    "fault": "reports a fault",
+    "fault": "is in trouble",
     "offline": "is offline",
 }
 
@@ -56,6 +56,9 @@ class Intake:
         self.device_state, self.detail = state, detail[:_MAX_TEXT]
 
     def fact(self, name: str, text: str) -> None:
+        if name.endswith(".pre") and self._rigging.follows_a_recording:
+            # A driver takes its own start for the time before the test.
+            return
         # Every analyser has an identity.
         name = f"identity.{self.name}" if name == "identity" else name
         if self._rigging.contents.facts.get(name) != text[:_MAX_TEXT]:

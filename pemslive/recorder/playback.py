@@ -34,7 +34,10 @@ class Player:
 
     def show(self, frame: Frame) -> None:
         """Publish a frame of the present, or the one on show if that lies in the past."""
-        self._publish(self._shown if self._past and self._shown else frame)
+        if self._past is None:
+            self._publish(frame)
+        elif self._shown:
+            self._publish(self._shown)
 
     def set_length(self, length_s: float) -> None:
         """Tell viewers when the simulated trip will be over."""

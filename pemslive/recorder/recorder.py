@@ -79,7 +79,7 @@ class Recorder(Rigging):
     async def run(self) -> Frame:
         """Record until something ends it, and return the last frame."""
         try:
-            async with self._opened():
+            async with self._opened(resume=self.plan.resume):
                 assert self._journal is not None
                 try:
                     async with self._reading():

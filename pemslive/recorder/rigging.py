@@ -10,7 +10,7 @@ import msgspec
 
 from pemslive.drivers.base import Driver
 from pemslive.drivers.rig import Rig
-from pemslive.drivers.running import open_all
+from pemslive.drivers.running import open_all, open_any
 from pemslive.journal import records
 from pemslive.journal.contents import Contents
 from pemslive.journal.writer import JournalWriter
@@ -44,6 +44,8 @@ class Rigging:
         self.drivers: dict[str, Driver] = rig.drivers()
         # What the session holds, but for its seconds and this use's events.
         self.contents = Contents()
+        # Whether this is a resumed recording, or a check after one.
+        self.follows_a_recording = False
         self.clock_s: Callable[[], float] = lambda: 0.0
         # What the loop's clock reads at `time_s` 0.
         self._origin_s = 0.0
@@ -129,11 +131,15 @@ class Rigging:
             intake.store(time_s, self._origin_s + time_s)
 
     @asynccontextmanager
-    async def _opened(self) -> AsyncIterator[None]:
-        """Open the ports and then the journal, so that a missing port leaves no session behind."""
+    async def _opened(self, *, resume: bool = False) -> AsyncIterator[None]:
+        """Open the ports and then the journal, so that a missing port leaves no session behind.
+
+        A test that is under way cannot wait for every device, so with `resume` one is enough.
+        """
+        self.follows_a_recording = self.contents.recording is not None
         self.clock_s = asyncio.get_running_loop().time
         self._origin_s = self.clock_s()
-        await open_all(self.drivers)
+        await (open_any if resume else open_all)(self.drivers)
         async with AsyncExitStack() as stack:
             for driver in self.drivers.values():
                 stack.push_async_callback(driver.close)

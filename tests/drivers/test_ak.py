@@ -28,6 +28,9 @@ def answer(codec, text):
         ("\x02_AKON 0 1.2E3\r\n-4\r\n+.5\x03", [1200, -4, 0.5]),
         ("\x02 AKON 0 NaN Inf 1 12:00:01\x03", [NAN, NAN, 1]),
         ("\xff\x02 AKON 0 9 9\x02 AKON 0 1 2 3\x03", [1, 2, 3]),
+        ("\x02AKON 0 1 2 3\x03", [1, 2, 3]),
+        ("\x02 AKON 0 K0 1 2 3\x03", [1, 2, 3]),
+        ("\x02 AKON 0 K1 1 2 3\x03", []),
         ("\x02 AKON 0 1 2\x03", []),
         ("\x02 AKON 0 1 2x 3\x03", []),
         ("\x02 AKON 0 1 2_0 3\x03", []),
@@ -85,20 +88,35 @@ def test_one_reading_in_each_second_and_only_reads():
     with_analyser(scenario)
 
 
-@pytest.mark.parametrize(("ignored", "marked"), [([], {2, 3, 4}), ([7], {2, 3, 4}), ([7, 12], {2})])
+@pytest.mark.parametrize(
+    ("ignored", "marked"), [([], {2, 3, 4}), ([7], {2, 3, 4}), ([7, 12], set())]
+)
 def test_a_change_of_status_is_looked_up_once_and_marks_its_seconds(ignored, marked):
     async def scenario(analyser, driver, tape):
         await asyncio.sleep(2)
         analyser.status = 1
         await asyncio.sleep(3)
-        if len(marked) > 1:
+        if marked:
             assert (driver.state, driver.detail) == ("fault", "it reports fault 12 7")
         analyser.status = 0
         await asyncio.sleep(2)
         assert (driver.state, analyser.requests.count("ASTF K0")) == ("ok", 1)
         assert tape.seconds("analyser_error") == marked
+        assert tape.seconds("co_ppm") == set(range(7))
 
     with_analyser(scenario, ignore_faults=ignored)
+
+
+def test_the_seconds_of_an_automatic_zero_are_marked():
+    async def scenario(analyser, driver, tape):
+        await asyncio.sleep(11)
+        analyser.replies["ASTZ K0"] = "SREM SNGA"
+        await asyncio.sleep(4)
+        analyser.replies["ASTZ K0"] = "SREM SMGA"
+        await asyncio.sleep(20)
+        assert tape.seconds("excluded") == {12, 13, 14, 15}
+
+    with_analyser(scenario)
 
 
 def test_an_analyser_left_on_zero_gas_is_a_fault_unless_a_check_put_it_there():

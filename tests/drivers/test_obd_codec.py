@@ -128,9 +128,10 @@ def test_fault_codes(payload, codes):
     "damaged",
     [b"t7E8803410D5", b"\xff\xfet7E88", b"t7E8803410D50", b"t7E8803410D5G00000000", b"x" * 9999],
 )
-def test_a_damaged_slcan_line_costs_only_itself(damaged):
+@pytest.mark.parametrize("end", [b"\r", b""])
+def test_a_damaged_slcan_line_costs_only_itself(damaged, end):
     codec = CanObdCodec()
-    assert codec.feed("rx", damaged + b"\rt7E8803410D5000000000\r") == [("ecu_speed_kmh", 80)]
+    assert codec.feed("rx", damaged + end + b"t7E8803410D5000000000\r") == [("ecu_speed_kmh", 80)]
     assert codec.rejected == 1
 
 

@@ -223,3 +223,20 @@ def test_an_error_line_gives_no_value(line):
     codec = codec_of(driver="elm327")
     assert codec.feed("rx", f"SEARCHING...\r{line}\r\0\r>".encode()) == []
     assert codec.rejected == 1
+
+
+@pytest.mark.parametrize("bits", [11, 29])
+@pytest.mark.parametrize("uds", [False, True])
+@pytest.mark.parametrize("late_s", [0.15, 0.35])
+def test_a_car_behind_a_slow_link_is_found_and_read(bits, uds, late_s):
+    async def main():
+        car = Car(units(bits, uds=uds))
+        reply, loop = car.reply, asyncio.get_running_loop()
+        car.reply = lambda *what: loop.call_later(late_s, reply, *what)
+        async with driven(await car.on_can(), driver="can") as (_, tape):
+            await asyncio.sleep(30)
+        return tape
+
+    tape = run(main())
+    assert tape.facts["obd_protocol"] == f"{'OBDonUDS' if uds else 'OBD'}, {bits} bit"
+    assert tape.seconds("engine_rpm") >= set(range(8, 30))

@@ -32,7 +32,7 @@ def kill_once(session, trip, generator):
         finally:
             os._exit(1)
     os.close(writing)
-    with open(reading, "rb") as pipe:
+    with os.fdopen(reading, "rb") as pipe:
         # Some die as they start, and the others anywhere within a second's work.
         lines = [pipe.readline() for _ in range(generator.choice([0, 1, 2, 5, 12]))]
         while not is_session(session):

@@ -35,8 +35,9 @@ def trip(tmp_path):
 
 def test_replay_prints_a_status_a_second_and_leaves_result_and_report(tmp_path, trip):
     (tmp_path / "car.toml").write_text('name = "Car"\nfuel = "petrol"')
-    session = tmp_path / "new" / "s"
-    options = ("--rules", "japan", "--vehicle", tmp_path / "car.toml", "--route", trip)
+    session, route = tmp_path / "new" / "s", tmp_path / "route.csv"
+    route.write_text("time_s,speed_kmh\n" + "".join(f"{second},36\n" for second in range(900)))
+    options = ("--rules", "japan", "--vehicle", tmp_path / "car.toml", "--route", route)
     done = invoke("replay", trip, "--out", session, *FAST, *options, "--speed-limit", "25")
     assert done.exit_code == 0
     lines = json_lines(done.stdout)

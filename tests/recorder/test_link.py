@@ -3,6 +3,7 @@ import os
 import socket
 import stat
 import threading
+import time
 
 import pytest
 
@@ -110,8 +111,9 @@ def test_pause_pace_and_seek_move_the_view_and_leave_the_session_alone(tmp_path)
 
         def order(command, condition):
             hub.submit(command)
+            deadline = time.monotonic() + 60
             while not condition(frame := hub.next_frame(cursor, 60)):
-                pass
+                assert time.monotonic() < deadline, command
             return frame
 
         try:

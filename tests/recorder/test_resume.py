@@ -4,10 +4,14 @@ import subprocess
 import sys
 import time
 from datetime import UTC, datetime
+from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import numpy as np
 import pytest
 
+from pemslive.drivers.nmea import NmeaDevice
+from pemslive.drivers.ports import PortError
 from pemslive.drivers.rig import rig_from_dict
 from pemslive.evaluation.evaluate import evaluate
 from pemslive.files.session import read_session
@@ -15,11 +19,12 @@ from pemslive.journal import records
 from pemslive.journal.contents import Contents
 from pemslive.journal.verify import verify
 from pemslive.model.channels import Reading
+from pemslive.model.errors import InputError
 from pemslive.recorder import timekeeping
 from pemslive.recorder.rigging import Rigging
 from pemslive.recorder.timeline import Timeline
 from pemslive.rules.load import load_rules
-from tests.support.recorders import Script, record, town_trip
+from tests.support.recorders import Script, record, town_trip, trip_of
 
 GPS_TIME_S = 1_700_000_000.0
 
@@ -120,3 +125,36 @@ def test_sleep_is_a_gap_and_a_set_clock_is_only_an_event(monkeypatch):
     assert [rigging.timeline.unseen_s(time_s) for time_s in (200, 201, 202)] == [0, 0, 40]
     assert [note.kind for note in rigging.notes] == ["clock", "gap"]
     assert rigging.contents.clock.time_s == 201
+
+
+def test_the_state_before_the_test_is_not_replaced_by_a_later_one(tmp_path):
+    record(tmp_path, town_trip(), duration_s=20)
+    record(tmp_path, town_trip(), resume=True, faults=["mil@0"])
+    facts = read_session(tmp_path).facts
+    assert (facts["mil.pre"], facts["fault_codes.pre"]) == ("off", "none")
+    assert (facts["mil.post"], facts["fault_codes.post"]) == ("on", "P0420")
+
+
+class Unplugged(NmeaDevice, frozen=True):
+    def create_port(self):
+        return SimpleNamespace(
+            open=AsyncMock(side_effect=PortError("no such port")), close=AsyncMock()
+        )
+
+
+def test_a_resumed_recording_does_not_wait_for_a_missing_device(tmp_path):
+    def lose(*names):
+        def prepare(recorder):
+            for name in names or recorder.drivers:
+                recorder.drivers[name].device = Unplugged(driver="nmea", port="gone")
+
+        return prepare
+
+    trip = trip_of(gps_speed_kmh=[30] * 20, co2_ppm=[1000] * 20)
+    record(tmp_path, trip, duration_s=10)
+    with pytest.raises(InputError, match="no such port"):
+        record(tmp_path, trip, resume=True, prepare=lose())
+    record(tmp_path, trip, resume=True, prepare=lose("analyser"))
+    session = read_session(tmp_path)
+    assert session.columns["speed_kmh"][11:] == pytest.approx([30] * 9, abs=1e-3)
+    assert any("analyser is offline: no such port" in event.text for event in session.events)

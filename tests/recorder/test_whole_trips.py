@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from pemslive.files.read import read_trip
 from pemslive.files.session import read_session
 from pemslive.journal.verify import verify
 from pemslive.simulators.trips import simulated_trip
@@ -35,6 +36,11 @@ def test_the_jrc_trip_gives_its_figures_after_replay(tmp_path):
     assert result["emissions"]["total"]["co2_g_km"] == pytest.approx(154.97, rel=2e-3)
     assert result["emissions"]["total"]["nox_mg_km"] == pytest.approx(116.2, rel=2e-3)
     assert {check["id"]: check["status"] for check in result["checks"]}["drift.span.no"] == "fail"
+    original, replayed = read_trip(recording(JRC_TRIP)).columns, read_session(tmp_path).columns
+    for name in ("co2_ppm", "nox_ppm", "exhaust_flow_kg_s", "ambient_temp_k"):
+        np.testing.assert_allclose(replayed[name], original[name], 1e-6, 1e-9, err_msg=name)
+    # The simulated receiver gives whole millimetres.
+    np.testing.assert_allclose(replayed["altitude_m"], original["altitude_m"], 0, 0.00051)
 
 
 def test_the_demo_drives_a_valid_trip(tmp_path):
