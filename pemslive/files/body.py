@@ -3,18 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
+from pemslive.files.blocks import Block, Grid
 from pemslive.files.header import Header
 from pemslive.files.limits import MAX_LINE_CHARACTERS
 from pemslive.files.text import quoted
 from pemslive.model.errors import InputError
 
 # Measured: larger blocks leave the processor's cache, and smaller ones cost more calls.
-_BLOCK_CHARACTERS = 96_000
+_BLOCK_CHARACTERS = 250_000
 _DIGIT = re.compile(r"\d")
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\W*$",
@@ -22,27 +22,20 @@ _SUMMARY = re.compile(
 )
 
 
-class Block(NamedTuple):
-    """Some rows: their line numbers, and their cells one row after another."""
-
-    lines: Sequence[int]
-    cells: list[str]
-
-    def column(self, index: int) -> list[str]:
-        """Return one column's cells."""
-        return self.cells[index :: len(self.cells) // len(self.lines)]
-
-
 def read_line(file: TextIO, source: str, number: int) -> str:
     """Read a line, but refuse one that is too long before it fills the memory."""
     line = file.readline(MAX_LINE_CHARACTERS)
     if len(line) == MAX_LINE_CHARACTERS:
-        raise InputError(
-            f"{source}, line {number}: longer than the limit of {MAX_LINE_CHARACTERS:,} "
-            "characters. Check that this is a table with one sample a line, and leave out "
-            "the columns that the evaluation does not need."
-        )
+        raise _too_long(source, number)
     return line
+
+
+def _too_long(source: str, number: int) -> InputError:
+    return InputError(
+        f"{source}, line {number}: longer than the limit of {MAX_LINE_CHARACTERS:,} "
+        "characters. Check that this is a table with one sample a line, and leave out "
+        "the columns that the evaluation does not need."
+    )
 
 
 @dataclass
@@ -62,19 +55,25 @@ class Body:
     def blocks(self) -> Iterator[Block]:
         """Give the rows that are samples."""
         line, text = self.header.body_line + 1, self.start
-        while text := text + self._read_lines(line + text.count("\n")):
+        while text := self._read_on(text, line):
             # An odd quote may open a cell that goes on in the next lines.
             if '"' in text and text.count('"') % 2:
                 text += self._close_quote(line + text.count("\n"))
-            rows = text.count("\n")
-            block = self._regular(text, line, rows) or self._irregular(text, line)
+            if block := self._regular(text, line):
+                line += len(block.lines)
+            else:
+                block = self._irregular(text, line)
+                line += text.count("\n")
             if block.lines:
                 yield block
-            line, text = line + rows, ""
+            text = ""
 
-    def _read_lines(self, line: int) -> str:
-        text = self.file.read(_BLOCK_CHARACTERS)
-        return text + read_line(self.file, self.source, line + text.count("\n"))
+    def _read_on(self, text: str, first_line: int) -> str:
+        text += self.file.read(_BLOCK_CHARACTERS)
+        rest = self.file.readline(MAX_LINE_CHARACTERS)
+        if len(rest) == MAX_LINE_CHARACTERS:
+            raise _too_long(self.source, first_line + text.count("\n"))
+        return text + rest
 
     def _close_quote(self, line: int) -> str:
         more = ""
@@ -84,21 +83,16 @@ class Body:
             more += following
         return more
 
-    def _regular(self, text: str, line: int, rows: int) -> Block | None:
-        """Split a block in one go, if each of its lines is a whole sample without quotes."""
+    def _regular(self, text: str, line: int) -> Block | None:
+        """Take a block in one go, if each of its lines is a whole sample without quotes."""
         separator, width = self.header.separator, len(self.header.names)
         if '"' in text or separator == " " or self._footer or not text.endswith("\n"):
             return None
-        # Each line end becomes a cell, which shows whether the rows are in step.
-        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
-        cells.pop()
-        if len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
+        if (grid := Grid.of(text, separator, width, line)) is None:
             return None
-        block = Block(range(line, line + rows), cells)
-        keys = block.column(self.key or 0)
-        if not "0" <= min(keys) <= max(keys) < ":" or _is_summary(cells[-width - 1 :]):
-            return None
-        return block
+        keys = grid.column(self.key or 0)
+        last_row = text[text.rfind("\n", 0, -1) + 1 :].split(separator)
+        return grid if "0" <= min(keys) <= max(keys) < ":" and not _is_summary(last_row) else None
 
     def _irregular(self, text: str, first_line: int) -> Block:
         width = len(self.header.names)
@@ -114,8 +108,8 @@ class Body:
                     "Mend the line. If commas are both separator and decimal mark, save the "
                     "file with semicolons."
                 )
-        padded = (row[:width] + [""] * (width - len(row)) for _, row in rows)
-        return Block([line for line, _ in rows], list(chain.from_iterable(padded)))
+        padded = [row[:width] + [""] * (width - len(row)) for _, row in rows]
+        return Block([line for line, _ in rows], padded)
 
     def _rows(self, text: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
         lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))

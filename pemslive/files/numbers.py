@@ -2,7 +2,6 @@
 
 import math
 import re
-import struct
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -10,6 +9,7 @@ from contextlib import suppress
 import msgspec
 import numpy as np
 
+from pemslive.files.blocks import as_array
 from pemslive.files.units import unit_key
 from pemslive.model.trip import Floats
 
@@ -99,6 +99,11 @@ def to_numbers(
             if value is None:
                 raise BadCell(row, "is no number")
             values[row] = value
+    return without(values, missing)
+
+
+def without(values: Floats, missing: Sequence[float | str]) -> Floats:
+    """Turn the numbers that stand for a missing value into NaN, in place."""
     for mark in missing:
         if (number := to_number(str(mark), ".")) is not None:
             values[values == number] = np.nan
@@ -106,7 +111,7 @@ def to_numbers(
 
 
 def _quickly(cells: list[str], decimal: str) -> Floats | None:
-    """Read plainly written numbers. msgspec and struct do it in half the time that numpy takes."""
+    """Read plainly written numbers. msgspec does it in half the time that numpy takes."""
     if decimal == ",":
         joined = "\0".join(cells)
         if "." in joined or joined.count("\0") >= len(cells):
@@ -119,9 +124,7 @@ def _quickly(cells: list[str], decimal: str) -> Floats | None:
             if not attempt:
                 cells = [cell.strip() or "nan" for cell in cells]
         else:
-            values = np.empty(len(numbers))
-            struct.pack_into(f"{len(numbers)}d", values.data, 0, *numbers)
-            return values
+            return as_array(numbers)
     return None
 
 

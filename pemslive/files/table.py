@@ -7,13 +7,14 @@ from typing import TextIO
 
 import numpy as np
 
-from pemslive.files.body import Block, Body, read_line
+from pemslive.files.blocks import Block
+from pemslive.files.body import Body, read_line
 from pemslive.files.clock import Clock, TimeCells, time_columns
 from pemslive.files.columns import Column, measurement, recognise, settle, usage_notes
 from pemslive.files.header import Header, find_header, is_exchange_file, split_line
 from pemslive.files.limits import MAX_LINE_CHARACTERS, MAX_PREAMBLE_LINES
 from pemslive.files.mapping import Mapping
-from pemslive.files.numbers import BadCell, decimal_mark, to_degrees, to_numbers
+from pemslive.files.numbers import BadCell, decimal_mark, to_degrees, to_numbers, without
 from pemslive.files.recording import UTC_OFFSET, Recording, recording_of
 from pemslive.files.resample import SPEEDS, Series
 from pemslive.files.text import quoted
@@ -127,27 +128,32 @@ class _Cells:
         self.lines.append(
             np.arange(lines[0], lines[-1] + 1) if isinstance(lines, range) else np.array(lines)
         )
-        cells = [block.column(index) for index in range(len(header.names))]
-        nothing = [""] * len(lines)
-        self.in_use.update(index for index, column in enumerate(cells) if column != nothing)
+        self.in_use.update(filled := block.filled())
         for index, times in self.times.items():
-            times += cells[index]
+            times += block.column(index)
         if self.decimal is None:
-            self._find_decimal(cells, header, source)
+            self._find_decimal(block, header, source)
+        plain = block.plain_numbers({one.index for one in self._columns}, self.decimal or ".")
+        self._with_digits.update(plain)
         for number, column in enumerate(self._columns):
-            own = cells[column.index]
-            if column.index not in self.in_use:
-                self._empty_rows[number] = self._empty_rows.get(number, 0) + len(own)
+            index = column.index
+            if index not in self.in_use:
+                self._empty_rows[number] = self._empty_rows.get(number, 0) + len(lines)
                 continue
-            if column.index not in self._with_digits and _DIGIT.search("".join(own)):
-                self._with_digits.add(column.index)
+            if index not in self._with_digits and _DIGIT.search("".join(block.column(index))):
+                self._with_digits.add(index)
             if number not in self._values or column.problem:
                 continue
+            if index in plain or index not in filled:
+                values = plain[index].copy() if index in plain else np.full(len(lines), np.nan)
+                self._values[number].append(without(values, self._mapping.missing))
+                continue
+            cells = block.column(index)
             try:
-                self._values[number].append(self._numbers(column, own))
+                self._values[number].append(self._numbers(column, cells))
             except BadCell as error:
                 place = f"line {lines[error.row]}, {column}"
-                self._refuse(number, source, f"{place}: {quoted(own[error.row])} {error}")
+                self._refuse(number, source, f"{place}: {quoted(cells[error.row])} {error}")
 
     def filled(self) -> list[Column]:
         """Return the columns that hold values, or numbers that could not be read."""
@@ -184,9 +190,9 @@ class _Cells:
                 "empty the cell, or list it under `missing` in a mapping file (--mapping)."
             )
 
-    def _find_decimal(self, cells: list[list[str]], header: Header, source: str) -> None:
+    def _find_decimal(self, block: Block, header: Header, source: str) -> None:
         indexes = [*(column.index for column in self._columns), *self.times]
-        self.decimal, undecided = decimal_mark(chain.from_iterable(cells[i] for i in indexes))
+        self.decimal, undecided = decimal_mark(chain.from_iterable(map(block.column, indexes)))
         if undecided and not (header.separator == "," and "." in undecided):
             raise InputError(
                 f"{source}: {quoted(undecided)} may have a decimal mark or a thousands separator, "
