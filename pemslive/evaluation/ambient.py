@@ -61,6 +61,8 @@ def extended_seconds(
         if rule and rule.moderate and name in columns:
             values = gaps_filled(columns[name])
             extended |= _outside(values, rule.moderate)
+            if rule_id == "ambient_temperature":
+                values = gaps_filled(moving_mean(values, rules.ambient.temperature_mean_s))
             beyond |= _outside(values, rule)
     rule = rules.by_id.get("ambient_temperature")
     if rule and rule.moderate and soak_temp_k is not None:

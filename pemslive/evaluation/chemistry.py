@@ -32,12 +32,13 @@ def methane_and_nmhc_ppm(
 ) -> tuple[Floats, Floats]:
     """Return CH4 and NMHC from HC past and through a cutter. Appendix 4, 9.2.
 
-    The text prints the two formulas of method (a) under each other's names.
+    The text prints the two formulas of method (a) under each other's names. With method (b) it
+    sets the methane efficiency to zero.
     """
     methane_passes, ethane_passes = 1 - cutter.methane_efficiency, 1 - cutter.ethane_efficiency
     if cutter.method == "b":
-        through_ppm = through_ppm * cutter.response_factor * methane_passes
-    spread = cutter.ethane_efficiency - cutter.methane_efficiency
+        methane_passes, through_ppm = 1.0, through_ppm * cutter.response_factor
+    spread = methane_passes - ethane_passes
     methane = (through_ppm - bypass_ppm * ethane_passes) / (cutter.response_factor * spread)
     return methane, (bypass_ppm * methane_passes - through_ppm) / spread
 

@@ -7,7 +7,6 @@ import numpy as np
 from pemslive.evaluation import chemistry
 from pemslive.evaluation.screening import CONCENTRATIONS
 from pemslive.evaluation.series import Columns, gaps_filled, zero_filled
-from pemslive.model.channels import GAS_LABELS
 from pemslive.model.fuels import Composition
 from pemslive.model.trip import Calibration, Floats, Measurement
 from pemslive.model.units import STANDARD_PRESSURE_KPA
@@ -24,9 +23,7 @@ class DryCarbon(NamedTuple):
     wet_factor: Floats
 
 
-def drift_corrected(
-    columns: Columns, calibrations: dict[str, Calibration], notes: list[str]
-) -> Columns:
+def drift_corrected(columns: Columns, calibrations: dict[str, Calibration]) -> Columns:
     """Return those concentration channels whose drift can be corrected."""
     corrected = {}
     for gas, calibration in calibrations.items():
@@ -35,15 +32,28 @@ def drift_corrected(
             ppm = chemistry.drift_corrected_ppm(columns[name], calibration)
             if ppm is not None:
                 corrected[name] = ppm
-    if "nox_ppm" in columns.keys() - corrected.keys():
-        # NOx from two analysers changes by what each of them does.
-        changes = [corrected[n] - columns[n] for n in ("no_ppm", "no2_ppm") if n in corrected]
-        if changes:
-            corrected["nox_ppm"] = columns["nox_ppm"] + np.sum(changes, axis=0)
-    if corrected:
-        gases = ", ".join(GAS_LABELS[name.removesuffix("_ppm")] for name in corrected)
-        notes.append(f"Corrected for analyser drift: {gases}.")
+    if "nox_ppm" not in corrected:
+        nox_ppm = _corrected_nox_ppm(columns, corrected, calibrations)
+        if nox_ppm is not None:
+            corrected["nox_ppm"] = nox_ppm
     return corrected
+
+
+def _corrected_nox_ppm(
+    columns: Columns, corrected: Columns, calibrations: dict[str, Calibration]
+) -> Floats | None:
+    nox_ppm = columns.get("nox_ppm")
+    if nox_ppm is None and {"no_ppm", "no2_ppm"} <= columns.keys():
+        nox_ppm = columns["no_ppm"] + columns["no2_ppm"]
+    if nox_ppm is None:
+        return None
+    # NOx from two analysers changes by what each of them does.
+    if changes := [corrected[n] - columns[n] for n in ("no_ppm", "no2_ppm") if n in corrected]:
+        changed: Floats = nox_ppm + np.sum(changes, axis=0)
+        return changed
+    # One analyser for NOx is usually spanned with NO.
+    calibration = calibrations.get("nox") or calibrations.get("no")
+    return chemistry.drift_corrected_ppm(nox_ppm, calibration) if calibration else None
 
 
 def humidity_g_kg(columns: Columns) -> Floats | None:
@@ -81,7 +91,11 @@ def wet_concentrations(
 ) -> Columns:
     """Return every concentration wet, with NOx, CH4 and NMHC derived where they can be."""
     wet = {name: columns[name] for name in CONCENTRATIONS if name in columns}
-    if dry := [name for name in measurement.dry if name in wet]:
+    dry = [name for name in measurement.dry if name in wet]
+    if {"no_ppm", "no2_ppm"} <= set(dry) and "nox_ppm" in wet.keys() - dry:
+        # It is their sum.
+        dry.append("nox_ppm")
+    if dry:
         if carbon := dry_carbon(columns, measurement.dry, fuel):
             wet |= {name: wet[name] * carbon.wet_factor for name in dry}
             notes.append(f"Converted from dry to wet: {', '.join(dry)}.")

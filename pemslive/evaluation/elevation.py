@@ -1,8 +1,10 @@
 """Cumulative positive elevation gain. Green NCAP Appendix 7b; Japan Sheet 7."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from pemslive.evaluation.series import NOISE, gaps_filled, ranked_percentile, zero_filled
@@ -14,10 +16,13 @@ from pemslive.rules.methods import ElevationMethod
 
 STEEPEST_SINE = math.sin(math.radians(45))
 M_PER_100_KM = 100_000
+# Way points are worked through in stretches of this length, so memory does not grow with distance.
+_STRETCH_M = 32_768
+_NO_TOWN = "Needs urban driving."
 
 
 class Profile(NamedTuple):
-    """The road at way points 1 m apart."""
+    """A stretch of the road at way points 1 m apart."""
 
     altitude_m: Floats
     # In m/m, after both smoothing runs.
@@ -50,18 +55,28 @@ def road_grade(altitude_m: Floats, reach_m: int) -> Floats:
     return grade
 
 
-def profile(altitude_m: Floats, speed_kmh: Floats, method: ElevationMethod) -> Profile | None:
+def profiles(altitude_m: Floats, speed_kmh: Floats, method: ElevationMethod) -> Iterator[Profile]:
     """Lay a screened altitude out along the road and smooth it twice. 4.3 to 4.4.3."""
     forward_kmh = np.maximum(zero_filled(speed_kmh), 0)
     distance_m = np.cumsum(forward_kmh / KMH_PER_MS)
     if distance_m[-1] < 1:
-        return None
-    way_points = np.arange(math.floor(distance_m[-1]) + 1.0)
-    level_m = np.interp(way_points, distance_m, corrected_altitude_m(altitude_m, forward_kmh))
-    smoothed_m = level_m[0] + np.cumsum(road_grade(level_m, method.smoothing_m))
-    seconds_per_m = np.diff(np.interp(way_points, distance_m, np.arange(len(distance_m))))
-    urban = seconds_per_m * method.urban_up_to_kmh >= KMH_PER_MS - 100 * NOISE
-    return Profile(level_m, road_grade(smoothed_m, method.smoothing_m), np.append(urban[0], urban))
+        return
+    corrected_m = corrected_altitude_m(altitude_m, forward_kmh)
+    time_s = np.arange(float(len(distance_m)))
+    count, margin_m = math.floor(distance_m[-1]) + 1, 2 * method.smoothing_m
+    for first in range(0, count, _STRETCH_M):
+        # Two smoothing runs reach this far, so the stretch's own way points feel no cut.
+        start, end = max(first - margin_m, 0), min(first + _STRETCH_M + margin_m, count)
+        way_points = np.arange(float(start), end)
+        low, high = np.searchsorted(distance_m, (start, end), side="right")
+        rows = slice(max(low - 1, 0), high + 1)
+        level_m = np.interp(way_points, distance_m[rows], corrected_m[rows])
+        smoothed_m = np.cumsum(road_grade(level_m, method.smoothing_m))
+        seconds_per_m = np.diff(np.interp(way_points, distance_m[rows], time_s[rows]))
+        urban = seconds_per_m * method.urban_up_to_kmh >= KMH_PER_MS - 100 * NOISE
+        own = slice(first - start, first - start + _STRETCH_M)
+        grade = road_grade(smoothed_m, method.smoothing_m)
+        yield Profile(level_m[own], grade[own], np.append(urban[0], urban)[own])
 
 
 def summarise_elevation(
@@ -70,15 +85,46 @@ def summarise_elevation(
     """Return the gain of the trip and of its urban part per 100 km, from a screened altitude."""
     start_m, end_m = float(altitude_m[0]), float(altitude_m[-1])
     figures = {"altitude_difference": Figure(abs(end_m - start_m))}
+    gain_m = urban_gain_m = 0.0
+    way_points = urban_m = 0
+    rises = []
+    for road in profiles(altitude_m, speed_kmh, method):
+        rise_m = np.maximum(road.grade, 0)
+        gain_m += float(rise_m.sum())
+        urban_gain_m += float(rise_m[road.urban].sum())
+        way_points += len(rise_m)
+        urban_m += int(np.count_nonzero(road.urban))
+        if with_grade:
+            rises.append(rise_m)
     distance_m = float(np.nansum(speed_kmh)) / KMH_PER_MS
-    if distance_m <= 0 or (road := profile(altitude_m, speed_kmh, method)) is None:
+    if distance_m <= 0 or not way_points:
         return Elevation(start_m=start_m, end_m=end_m), figures
-    rise_m = np.maximum(road.grade, 0)
-    gain_m = float(rise_m.sum())
     gain = gain_m / distance_m * M_PER_100_KM
-    urban_gain = float(rise_m[road.urban].mean()) * M_PER_100_KM if road.urban.any() else None
-    figures |= {"elevation_gain": Figure(gain), "elevation_gain.urban": Figure(urban_gain)}
+    urban_gain = urban_gain_m / urban_m * M_PER_100_KM if urban_m else None
+    figures["elevation_gain"] = Figure(gain)
+    figures["elevation_gain.urban"] = Figure(urban_gain, note="" if urban_m else _NO_TOWN)
     if with_grade:
-        incline = ranked_percentile(np.sort(rise_m), method.grade_percentile)
-        figures["road_grade"] = Figure(1000 * incline)
+        ascending = np.concatenate(rises)
+        ascending.sort()
+        figures["road_grade"] = Figure(1000 * ranked_percentile(ascending, method.grade_percentile))
     return Elevation(gain, urban_gain, gain_m, start_m, end_m), figures
+
+
+def with_gaps_doubted(
+    figures: Figures, longest_s: int, at_an_end_s: int, method: ElevationMethod
+) -> Figures:
+    """Return the figures that a long gap in the altitude leaves open. 4.2.
+
+    Whatever lay in the gap can only have added height and gain, so a breach of those stands.
+    """
+    if longest_s <= method.longest_gap_s:
+        return {}
+    note = f"Needs altitude_m or map_altitude_m: there is none for {longest_s} s on end."
+    doubted = {
+        rule_id: msgspec.structs.replace(figures[rule_id], doubt=note)
+        for rule_id in ("altitude", "elevation_gain", "elevation_gain.urban", "road_grade")
+        if rule_id in figures
+    }
+    if at_an_end_s > method.longest_gap_s:
+        doubted["altitude_difference"] = Figure(note=note)
+    return doubted

@@ -57,31 +57,30 @@ def engine_off(
         return slow
     flow_kg_h = flow_kg_s * SECONDS_PER_HOUR
     faint = flow_kg_h < method.off_below_kg_h
+    by_flow_alone: Mask = faint if rpm is None else np.isnan(rpm) & faint
     if method.off_test == "speed-first":
-        return faint if rpm is None else slow | (np.isnan(rpm) & faint)
+        return slow | by_flow_alone
     idle_kg_h = vehicle.idle_exhaust_flow_kg_h or idle_flow_kg_h(rpm, flow_kg_h, speed_kmh, method)
     if idle_kg_h is None:
-        return slow & faint
+        return (slow & faint) | by_flow_alone
     below_idle = flow_kg_h < idle_kg_h * method.off_below_idle_pct / 100
     return (slow & faint) | (slow & below_idle) | (faint & below_idle)
 
 
 def is_turning(columns: Columns, method: EngineMethod) -> Mask:
-    """Return the seconds in which engine speed does not show the engine to stand."""
-    rpm = columns.get("engine_rpm")
-    return np.ones(len(columns["time_s"]), bool) if rpm is None else ~(rpm < method.off_below_rpm)
+    """Return the seconds in which engine speed, or else the flow, does not show it to stand."""
+    unknown = np.full(len(columns["time_s"]), np.nan)
+    rpm, flow_kg_s = (columns.get(name, unknown) for name in ("engine_rpm", "exhaust_flow_kg_s"))
+    faint = flow_kg_s * SECONDS_PER_HOUR < method.off_below_kg_h
+    return ~np.where(np.isnan(rpm), faint, rpm < method.off_below_rpm)
 
 
 def cold_start(columns: Columns, method: EngineMethod) -> Mask:
     """Return the cold-start period of a test. Green NCAP Appendix 4, 4; Japan Sheet 4, 4."""
-    ticking = is_turning(columns, method)
-    if method.cold_start_counts == "test":
-        ticking[:] = True
-    elif method.cold_start_counts == "since-ignition":
-        ticking = np.logical_or.accumulate(ticking)
-    cold: Mask = np.less(np.cumsum(ticking) - ticking, method.cold_start_s)
-    if method.cold_start_counts == "since-ignition":
-        cold &= ticking
+    turning = is_turning(columns, method)
+    begun = np.logical_or.accumulate(turning) | (method.cold_start_counts == "test")
+    ticking = turning if method.cold_start_counts == "engine-running" else begun
+    cold: Mask = begun & (np.cumsum(ticking) - ticking < method.cold_start_s)
     if (coolant_k := columns.get("coolant_temp_k")) is not None:
         cold &= ~np.logical_or.accumulate(coolant_k >= method.warm_coolant_k - 1e-9)
     return cold

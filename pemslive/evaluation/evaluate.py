@@ -9,7 +9,7 @@ from pemslive.evaluation.ambient import extended_seconds
 from pemslive.evaluation.amounts import PerKm, as_amounts, fuel_consumption, per_km
 from pemslive.evaluation.declared import declared_figures, regenerated
 from pemslive.evaluation.dynamics import acceleration_ms2
-from pemslive.evaluation.instruments import instrument_figures, with_stored
+from pemslive.evaluation.instruments import instrument_figures, measured_figures, with_stored
 from pemslive.evaluation.limits import emission_checks, emission_limits, is_over_limit
 from pemslive.evaluation.normality import Windows
 from pemslive.evaluation.power import PowerOutcome, run_power_binning
@@ -18,6 +18,7 @@ from pemslive.evaluation.rates import Rates
 from pemslive.evaluation.road import Road, assess_road
 from pemslive.evaluation.screening import RATES
 from pemslive.evaluation.series import Columns, zero_filled
+from pemslive.evaluation.vehicle_notes import vehicle_notes
 from pemslive.evaluation.window_method import WindowOutcome, run_windows
 from pemslive.model.result import (
     TEST_GROUPS,
@@ -30,7 +31,7 @@ from pemslive.model.result import (
 )
 from pemslive.model.trip import Indices, Mask, Trip
 from pemslive.model.units import SECONDS_PER_HOUR
-from pemslive.model.vehicle import Ki, Vehicle
+from pemslive.model.vehicle import Ki, Vehicle, completed
 from pemslive.rules.judge import Figure, Figures, is_outside, judge, settle
 from pemslive.rules.load import load_rules, rules_from_dict
 from pemslive.rules.ruleset import RuleSet
@@ -61,27 +62,26 @@ def rules_of(trip: Trip) -> RuleSet:
 def evaluate(
     trip: Trip, rules: RuleSet | None = None, vehicle: Vehicle | None = None
 ) -> Evaluation:
-    """Judge a trip. The rule set and the vehicle default to those that it carries."""
-    vehicle = vehicle or trip.vehicle or Vehicle()
-    rules = (rules or rules_of(trip)).for_vehicle(vehicle)
+    """Judge a trip. It supplies the rule set, and the facts that the vehicle leaves out."""
+    vehicle, carried_keys = completed(vehicle or trip.vehicle or Vehicle(), trip.vehicle)
+    general = rules or rules_of(trip)
+    rules = general.for_vehicle(vehicle)
     test = prepare(trip, rules, vehicle)
-    test.notes.extend(f"Variant of the rules: {title}." for title in rules.applied)
+    test.notes.extend(vehicle_notes(vehicle, carried_keys, general))
     road = assess_road(trip, test, rules, vehicle)
     extended = extended_seconds(road.ambient, test.cold, vehicle.declared.soak_temp_k, rules)
     rates = _divided_where_extended(test, extended, rules)
     windows = run_windows(test, rates, rules, vehicle)
-    power = PowerOutcome(None, {})
-    if rules.power_binning:
-        power = run_power_binning(test, rates, rules.power_binning, vehicle)
+    power = run_power_binning(test, rates, rules, vehicle)
 
     co_is_used = bool(trip.measurement.dry) or "lambda" in (test.emitted.flow_source or "")
-    figures = road.figures | windows.figures | power.figures
+    figures = road.figures | windows.figures | power.figures | measured_figures(rates)
     figures |= instrument_figures(test.recorded, trip.calibrations, rules, co_is_used)
     figures |= declared_figures(vehicle, test.recorded)
     results = _part_results(test, rates, road.parts, windows, power, rules, vehicle)
     amounts, limit_checks = _against_limits(test, results, figures, rules, vehicle)
     checks = settle(judge(rules.rule, figures), is_over_limit(limit_checks, rates))
-    checks = with_stored(checks, trip.instrument_checks) + limit_checks
+    checks = with_stored(checks, trip.instrument_checks, rules) + limit_checks
 
     time_s = test.recorded["time_s"]
     result = Result(
@@ -164,10 +164,9 @@ def _against_limits(
         test.notes.append(f"The extended CF applies, because of {', '.join(beyond_moderate)}.")
     limits = emission_limits(method, vehicle, extended=bool(beyond_moderate))
     lacks = {part: result.lack for part, result in results.items()}
-    if measured:
-        test.notes.extend(
-            f"No final result for '{part}'. {lack}" for part, lack in lacks.items() if lack
-        )
+    for lack in dict.fromkeys(filter(None, lacks.values())) if measured else ():
+        parts = " and ".join(f"'{part}'" for part in lacks if lacks[part] == lack)
+        test.notes.append(f"No final result for {parts}. {lack}")
 
     def judged_with(ki: Ki) -> tuple[dict[str, Amounts], list[Check]]:
         amounts = {part: final.final_amounts(each, method, ki) for part, each in results.items()}

@@ -12,10 +12,13 @@ from pemslive.evaluation.window_method import NEEDS_CO2
 from pemslive.evaluation.wltp import cycle_co2_g_km, phases_co2_g_km
 from pemslive.model.result import Amounts
 from pemslive.model.trip import Indices, Mask
+from pemslive.model.units import SECONDS_PER_HOUR
 from pemslive.model.vehicle import Ki, Vehicle
 from pemslive.rules.methods import FinalMethod, FinalPart
 from pemslive.rules.ruleset import RuleSet
 
+# The index of the fastest part of the trip that a result covers.
+LAST_PART = {"urban": 0, "urban_rural": 1, "total": 2}
 _NEEDS_WLTP = "Needs wltp.co2_g_km in the vehicle file."
 
 
@@ -40,14 +43,19 @@ def result_factor(ratio: float, lower: float, upper: float) -> float:
 
 def seconds_of(part: FinalPart, parts: Indices) -> Mask:
     """Return the seconds of the first part, the first two, or all."""
-    return (parts >= 0) & (parts <= {"urban": 0, "urban_rural": 1, "total": 2}[part])
+    return (parts >= 0) & (parts <= LAST_PART[part])
+
+
+def urban_part(method: FinalMethod) -> FinalPart:
+    """Return the part that is judged beside the whole trip."""
+    return "urban_rural" if "urban_rural" in method.parts else "urban"
 
 
 def engine_on_km(test: Prepared, inside: Mask) -> float | None:
     """Return the distance driven on the combustion engine, if its state is known."""
     if "engine_rpm" not in test.aligned and test.emitted.flow_kg_s is None:
         return None
-    return float(test.speed.kmh[inside & ~test.emitted.engine_off].sum()) / 3600
+    return float(test.speed.kmh[inside & ~test.emitted.engine_off].sum()) / SECONDS_PER_HOUR
 
 
 def by_result_factor(
@@ -72,7 +80,7 @@ def by_result_factor(
             return PartResult(
                 only_co2, lack="Needs engine_rpm, for the share driven on the engine."
             )
-        km = float(np.sum(test.speed.kmh[inside])) / 3600
+        km = float(np.sum(test.speed.kmh[inside])) / SECONDS_PER_HOUR
         ratio = ratio * rules.final.wltc_engine_share * km / on_km if on_km > 0 else 0.0
     rf = result_factor(ratio, *rules.final.rf_limits)
     return PartResult(_scaled(measured, rf) | only_co2, rf, ratio)

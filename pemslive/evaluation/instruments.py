@@ -2,14 +2,17 @@
 
 from collections.abc import Collection, Iterable
 
+import msgspec
 import numpy as np
 
+from pemslive.evaluation.rates import Rates
 from pemslive.evaluation.screening import ANALYSER_CHANNELS
 from pemslive.evaluation.series import Columns, is_marked, ranked_percentile
 from pemslive.model.channels import GAS_LABELS, GASES
 from pemslive.model.result import Check
 from pemslive.model.trip import Calibration, Floats
-from pemslive.rules.judge import Figure, Figures, judge, not_applicable
+from pemslive.rules.catalogue import kind_of
+from pemslive.rules.judge import Figure, Figures, judge, judge_one, not_applicable
 from pemslive.rules.methods import InstrumentMethod
 from pemslive.rules.ruleset import RuleSet
 
@@ -67,10 +70,35 @@ def instrument_figures(
     return figures
 
 
-def with_stored(checks: list[Check], stored: Iterable[Check]) -> list[Check]:
+def measured_figures(rates: Rates) -> Figures:
+    """Return for how many seconds each gas has a mass rate. Green NCAP Appendix 1, 3.2."""
+    seconds = {gas: int(np.count_nonzero(~np.isnan(rate))) for gas, rate in rates.items()}
+    return {f"measured.{gas}": Figure(count or None) for gas, count in seconds.items()}
+
+
+def with_stored(checks: list[Check], stored: Iterable[Check], rules: RuleSet) -> list[Check]:
     """Put the checks made on the rig in place of the rules of the same id, and add the others."""
     by_id = {check.id: check for check in checks}
-    return list((by_id | {check.id: check for check in stored}).values())
+    for check in stored:
+        from_responses = check.id.startswith("drift.") and by_id.get(check.id)
+        if not (from_responses and from_responses.value is not None and check.status == "pass"):
+            by_id[check.id] = _under(rules, check)
+    return list(by_id.values())
+
+
+def _under(rules: RuleSet, stored: Check) -> Check:
+    """Hold a stored check against this rule set, which it need not have been made under."""
+    rule = rules.by_id.get(stored.id)
+    if rule is None:
+        asked_by_others = kind_of(stored.id) is not None
+        return msgspec.structs.replace(stored, binding=False) if asked_by_others else stored
+    # A leak check by vacuum or concentration has another figure, and limits of its own.
+    same_figure = stored.unit == rule.unit and stored.min is None and stored.value is not None
+    if same_figure and not stored.id.startswith("drift."):
+        anew = judge_one(rule, Figure(stored.value, stored.time_s))
+        note = stored.note if anew.status == stored.status else ""
+        return msgspec.structs.replace(anew, title=stored.title or anew.title, note=note)
+    return msgspec.structs.replace(stored, clause=rule.clause, binding=rule.binding)
 
 
 def _drift(before_ppm: float | None, after_ppm: float | None) -> Figure:

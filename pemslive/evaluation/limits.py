@@ -35,9 +35,10 @@ def emission_limits(
             continue
         legal = _class_limit(gas, method, vehicle) if gas in method.judged else Limit(None)
         if known := [value for value in (legal.value, declared) if value is not None]:
-            base, factor = min(known), factors.get(gas, 1.0)
-            note = f"{base:g} × CF {factor:g}." if gas in factors else ""
-            limits[gas] = Limit(base * factor, note)
+            base, factor = min(known), factors.get(gas) if gas in method.judged else None
+            limits[gas] = (
+                Limit(base * factor, f"{base:g} × CF {factor:g}.") if factor else Limit(base)
+            )
         else:
             limits[gas] = legal
     return limits
@@ -70,7 +71,8 @@ def emission_checks(
                 max=limit.value,
                 unit=amount_unit(gas),
                 clause=method.clause if gas in method.judged else "Limit in the vehicle file",
-                binding=gas in method.judged or not method.judged,
+                binding=(gas in method.judged or not method.judged)
+                and part not in method.indicative_parts,
             )
             checks.append(judge_one(rule, figure))
     return checks

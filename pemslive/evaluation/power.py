@@ -9,12 +9,14 @@ from pemslive.evaluation.prepare import Prepared
 from pemslive.evaluation.rates import Rates
 from pemslive.evaluation.series import NOISE, is_marked
 from pemslive.evaluation.veline import RoadLoad, fitted_veline, power_from_co2_kw, road_power_kw
+from pemslive.evaluation.windows import after_long_stops
 from pemslive.model.result import PowerBinning, PowerClass
-from pemslive.model.trip import Floats, Indices
+from pemslive.model.trip import Floats, Indices, Mask
 from pemslive.model.units import SECONDS_PER_HOUR
 from pemslive.model.vehicle import Vehicle
 from pemslive.rules.judge import Figure, Figures, not_applicable
-from pemslive.rules.methods import PowerMethod
+from pemslive.rules.methods import POWER_CLASSES, PowerMethod
+from pemslive.rules.ruleset import RuleSet
 
 
 class PowerOutcome(NamedTuple):
@@ -50,9 +52,11 @@ def mean_of_three(values: Floats) -> Floats:
 
 
 def run_power_binning(
-    test: Prepared, rates: Rates, method: PowerMethod, vehicle: Vehicle
+    test: Prepared, rates: Rates, rules: RuleSet, vehicle: Vehicle
 ) -> PowerOutcome:
     """Sort the 3 s means into wheel power classes, and weight them with the standard shares."""
+    if (method := rules.power_binning) is None:
+        return PowerOutcome(None, {})
     road_load, mass_kg, rated_kw = vehicle.road_load, vehicle.test_mass_kg, vehicle.rated_power_kw
     if road_load is None or mass_kg is None or rated_kw is None:
         given = {"road_load": road_load, "test_mass_kg": mass_kg, "rated_power_kw": rated_kw}
@@ -72,10 +76,10 @@ def run_power_binning(
             return _without(f"Needs axle_torque_nm and wheel_speed_rad_s{other_way}.")
         power_kw = power_from_co2_kw(rates["co2"], test.speed.kmh, veline, drag_kw)
     left_out = is_marked(test.recorded, "excluded") | (test.cold & method.without_cold_start)
+    left_out |= after_long_stops(test.speed.kmh, rules.windows)
     bounds_kw = class_bounds_kw(drive_kw, rated_kw, method)
-    classes = _classes(
-        np.where(left_out, np.nan, power_kw), test.speed.kmh, rates, bounds_kw, method
-    )
+    counted_kw, urban = np.where(left_out, np.nan, power_kw), _urban_means(test, rules, method)
+    classes = _classes(counted_kw, test.speed.kmh, urban, rates, bounds_kw, method)
     if not any(each.count for each in classes["total"]):
         return _without("Needs a longer trip.")
     weighted = {name: _weighted(each) for name, each in classes.items()}
@@ -90,12 +94,26 @@ def run_power_binning(
     return PowerOutcome(summary, _figures(classes, method), weighted, power_kw)
 
 
+def _urban_means(test: Prepared, rules: RuleSet, method: PowerMethod) -> Mask:
+    """Tell which 3 s means are urban: by the map where the parts are, else by speed."""
+    slow = mean_of_three(test.speed.kmh) <= method.urban_up_to_kmh + NOISE
+    road_type = test.recorded.get("road_type") if rules.trip.by_road_type else None
+    if road_type is None:
+        return slow
+    return np.where(np.isnan(road_type[1:-1]), slow, np.rint(road_type[1:-1]) == 1)
+
+
 def _covered(name: str, method: PowerMethod) -> int:
     return method.urban_covered_class if name == "urban" else method.total_covered_class
 
 
 def _classes(
-    power_kw: Floats, speed_kmh: Floats, rates: Rates, bounds_kw: Floats, method: PowerMethod
+    power_kw: Floats,
+    speed_kmh: Floats,
+    urban: Mask,
+    rates: Rates,
+    bounds_kw: Floats,
+    method: PowerMethod,
 ) -> dict[str, list[PowerClass]]:
     mean_kw, mean_kmh = mean_of_three(power_kw), mean_of_three(speed_kmh)
     mean_rates = {gas: mean_of_three(rate) for gas, rate in rates.items()}
@@ -104,7 +122,7 @@ def _classes(
     size = len(bounds_kw) + 1
     classes = {}
     for name, inside, shares in (
-        ("urban", known & (mean_kmh <= method.urban_up_to_kmh + NOISE), method.urban_shares_pct),
+        ("urban", known & urban, method.urban_shares_pct),
         ("total", known, method.total_shares_pct),
     ):
         indices = np.searchsorted(bounds_kw, mean_kw[inside])
@@ -166,5 +184,6 @@ def _figures(classes: dict[str, list[PowerClass]], method: PowerMethod) -> Figur
 
 
 def _without(lack: str) -> PowerOutcome:
-    figures = {f"power_coverage.{name}": Figure(note=lack) for name in ("urban", "total")}
-    return PowerOutcome(None, figures, lack=lack)
+    ids = (f"power_coverage.{name}" for name in ("urban", "total"))
+    shares = (f"power_share.{name}.{each}" for name in ("urban", "total") for each in POWER_CLASSES)
+    return PowerOutcome(None, dict.fromkeys((*ids, *shares), Figure(note=lack)), lack=lack)

@@ -1,5 +1,6 @@
 """Instantaneous mass and particle emissions. Green NCAP Appendix 4, 5, 11 and 12."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from pemslive.evaluation.engine import engine_off
 from pemslive.evaluation.flow import chosen_flow_source, exhaust_flow_kg_s
 from pemslive.evaluation.screening import RATES
 from pemslive.evaluation.series import Columns
+from pemslive.model.channels import GAS_LABELS
 from pemslive.model.fuels import composition
 from pemslive.model.trip import Calibration, Floats, FlowSource, Mask, Measurement
 from pemslive.model.vehicle import Vehicle
@@ -58,7 +60,7 @@ def emitted(
     source = chosen_flow_source(columns, measurement.flow_source)
     corrected: Columns = {}
     if source and rules.instruments.drift_correction:
-        corrected = drift_corrected(columns, calibrations, notes)
+        corrected = drift_corrected(columns, calibrations)
     columns = columns | corrected
     wet = wet_concentrations(columns, measurement, fuel, notes)
     flow = exhaust_flow_kg_s(columns, source, fuel, measurement.dry) if source else None
@@ -75,6 +77,8 @@ def emitted(
             rates[gas] = mass_rate(gas, wet[name], flow, exhaust)
     if "nox" not in rates and {"no", "no2"} <= rates.keys():
         rates["nox"] = rates["no"] + rates["no2"]
+    if rules.instruments.drift_correction:
+        notes.extend(_drift_notes(rates, corrected))
     if recorded:
         notes.append(f"Mass rates are taken as recorded: {', '.join(recorded)}.")
     if wet:
@@ -84,6 +88,17 @@ def emitted(
         rates = {gas: np.where(off, 0.0, rate) for gas, rate in rates.items()}
         flow = None if flow is None else np.where(off, 0.0, flow)
     return Emitted(rates, wet, flow, None if flow is None else source, off)
+
+
+def _drift_notes(rates: Rates, corrected: Columns) -> Iterator[str]:
+    gases = [gas for gas in rates if gas not in ("pn", "nmhc")]
+    if done := [GAS_LABELS[gas] for gas in gases if f"{gas}_ppm" in corrected]:
+        yield f"Corrected for analyser drift: {', '.join(done)}."
+    if left := [GAS_LABELS[gas] for gas in gases if f"{gas}_ppm" not in corrected]:
+        yield (
+            f"Not corrected for analyser drift: {', '.join(left)}. That needs the concentration "
+            "with an exhaust flow, and a zero and span check before and after the test."
+        )
 
 
 def _flow_notes(

@@ -7,10 +7,14 @@ import numpy as np
 from pemslive.evaluation import dynamics
 from pemslive.evaluation.ambient import ambient_figures
 from pemslive.evaluation.counting import count, part_indices
-from pemslive.evaluation.elevation import screened_altitude_m, summarise_elevation
-from pemslive.evaluation.final import engine_on_km, seconds_of
+from pemslive.evaluation.elevation import (
+    screened_altitude_m,
+    summarise_elevation,
+    with_gaps_doubted,
+)
+from pemslive.evaluation.final import engine_on_km, seconds_of, urban_part
 from pemslive.evaluation.prepare import Prepared
-from pemslive.evaluation.series import Columns
+from pemslive.evaluation.series import Columns, runs
 from pemslive.evaluation.speed import UNNAMED, distance_deviation
 from pemslive.evaluation.tally import Tally, data_figures, summarise_trip, trip_figures
 from pemslive.model.result import Dynamics, Elevation, TripSummary
@@ -51,19 +55,29 @@ def assess_road(trip: Trip, test: Prepared, rules: RuleSet, vehicle: Vehicle) ->
     if tally.max_speed is not None:
         figures |= dynamics_figures
 
-    ambient, elevation = dict(test.recorded), Elevation()
-    gps_m = ambient.get("altitude_m", ambient.get("map_altitude_m"))
-    if gps_m is not None and not np.isnan(gps_m).all():
-        map_m, method = ambient.get("map_altitude_m"), rules.elevation
-        ambient["altitude_m"] = screened_altitude_m(gps_m, map_m, method.map_tolerance_m)
-        elevation, elevation_figures = summarise_elevation(
-            ambient["altitude_m"], kmh, method, "road_grade" in rules.by_id
-        )
-        figures |= elevation_figures
-    figures |= ambient_figures(ambient, rules)
-    slow = seconds_of(rules.final.parts[-1], parts)
+    ambient, elevation, surroundings = _surroundings(test, rules)
+    slow = seconds_of(urban_part(rules.final), parts)
     figures["engine_on_distance"] = Figure(engine_on_km(test, slow))
-    return Road(parts, ambient, summary, bins, elevation, figures)
+    return Road(parts, ambient, summary, bins, elevation, figures | surroundings)
+
+
+def _surroundings(test: Prepared, rules: RuleSet) -> tuple[Columns, Elevation, Figures]:
+    method = rules.elevation
+    sources = [test.recorded.get(name) for name in ("altitude_m", "map_altitude_m")]
+    known = [values for values in sources if values is not None and not np.isnan(values).all()]
+    if not known:
+        return test.recorded, Elevation(), ambient_figures(test.recorded, rules)
+    altitude_m = screened_altitude_m(known[0], sources[1], method.map_tolerance_m)
+    ambient = test.recorded | {"altitude_m": altitude_m}
+    elevation, figures = summarise_elevation(
+        altitude_m, test.speed.kmh, method, "road_grade" in rules.by_id
+    )
+    figures |= ambient_figures(ambient, rules)
+    starts, ends = runs(np.isnan(known).all(axis=0))
+    gaps_s = ends - starts
+    longest_s = int(gaps_s.max(initial=0))
+    at_an_end_s = int(gaps_s[(starts == 0) | (ends == len(altitude_m))].max(initial=0))
+    return ambient, elevation, figures | with_gaps_doubted(figures, longest_s, at_an_end_s, method)
 
 
 def _data_figures(trip: Trip, test: Prepared, tally: Tally, vehicle: Vehicle) -> Figures:

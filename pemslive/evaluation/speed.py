@@ -12,7 +12,7 @@ from pemslive.rules.judge import Figure, not_applicable
 
 # The source of a file's `speed_kmh` when no column beside it tells where it came from.
 UNNAMED = "speed_kmh"
-_SAME_KMH = 0.01
+SAME_KMH = 0.01
 
 
 class Speed(NamedTuple):
@@ -42,7 +42,8 @@ def chosen_speed(columns: Columns, wanted: SpeedSource | None) -> Speed:
 
 
 def distance_deviation(speed: Speed, columns: Columns, route_km: float | None) -> Figure:
-    """Compare the distance with that of another source, else with the map's, in per cent."""
+    """Compare the distance with the nearest reference, another source or a map, in per cent."""
+    ratios: dict[str, float] = {}
     for source, name in SPEED_SOURCES.items():
         if source == speed.source or name not in columns:
             continue
@@ -50,15 +51,16 @@ def distance_deviation(speed: Speed, columns: Columns, route_km: float | None) -
         reference = columns[name][both].sum()
         # A source that saw under half of the trip cannot vouch for it.
         if reference > 0 and both.mean() > 0.5:
-            deviation = abs(speed.kmh[both].sum() / reference - 1)
-            return Figure(100 * float(deviation), note=f"Against {name}.")
-    if route_km:
-        deviation = abs(np.nansum(speed.kmh) / SECONDS_PER_HOUR / route_km - 1)
-        return Figure(100 * float(deviation), note="Against declared.route_km.")
+            ratios[name] = float(speed.kmh[both].sum() / reference)
+    if route_km and speed.source:
+        ratios["declared.route_km"] = float(np.nansum(speed.kmh)) / SECONDS_PER_HOUR / route_km
+    if ratios:
+        deviation, name = min((abs(ratio - 1), name) for name, ratio in ratios.items())
+        return Figure(100 * deviation, note=f"Against {name}.")
     if speed.source == UNNAMED and not columns.keys() & SPEED_SOURCES.values():
         return not_applicable("The file gives one speed and does not name its source.")
     return Figure()
 
 
 def _same(kmh: Floats, source_kmh: Floats) -> bool:
-    return not (np.abs(kmh - source_kmh) > _SAME_KMH).any()
+    return not (np.abs(kmh - source_kmh) > SAME_KMH).any()

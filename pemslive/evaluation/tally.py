@@ -82,7 +82,7 @@ def summarise_trip(tally: Tally, rules: RuleSet) -> TripSummary:
     parts = {
         speeds.name: PartSummary(
             part.km,
-            100 * part.km / km if km > 0 else None,
+            100 * (part.km / km) if km > 0 else None,
             part.seconds,
             part.speed_sum_kmh / part.seconds if part.seconds else None,
             part.stop_s,
@@ -114,7 +114,7 @@ def trip_figures(tally: Tally, summary: TripSummary, rules: RuleSet) -> Figures:
         overspeed = _percent(tally.overspeed.speed_sum_kmh, motorway.speed_sum_kmh)
     top_speed = Figure(*tally.max_speed)
     return figures | {
-        "order": Figure(_out_of_order(tally.parts)),
+        "order": Figure(_out_of_order(tally.parts, rules.trip.order_of == "fastest")),
         "urban_mean_speed": Figure(speeds[0]),
         "motorway_mean_speed": Figure(speeds[-1]),
         "stop_share": Figure(stop_share),
@@ -159,9 +159,11 @@ def _cold_start_figures(tally: Tally) -> Figures:
     }
 
 
-def _out_of_order(parts: list[PartTally]) -> int | None:
+def _out_of_order(parts: list[PartTally], only_fastest: bool) -> int | None:
     """Count the parts whose distance was, on average, driven before that of a slower one."""
-    middles_s = [part.moment / part.speed_sum_kmh for part in parts if part.speed_sum_kmh > 0]
+    groups = [parts[:-1], parts[-1:]] if only_fastest else [[part] for part in parts]
+    sums = [(sum(p.moment for p in each), sum(p.speed_sum_kmh for p in each)) for each in groups]
+    middles_s = [moment / speed_sum_kmh for moment, speed_sum_kmh in sums if speed_sum_kmh > 0]
     if not middles_s:
         return None
     return sum(middle < max(middles_s[: index + 1]) for index, middle in enumerate(middles_s))

@@ -28,17 +28,23 @@ def counted_seconds(test: Prepared, method: WindowMethod) -> Mask:
     """Return the seconds that enter the windows."""
     kmh = test.speed.kmh
     counted = (kmh >= method.moving_from_kmh) & ~np.isnan(test.emitted.rates["co2"])
-    counted &= ~is_marked(test.recorded, "excluded")
+    counted &= ~is_marked(test.recorded, "excluded") & ~after_long_stops(kmh, method)
     if "cold-start" in method.without:
         counted &= ~test.cold
     if "engine-off" in method.without:
         counted &= ~test.emitted.engine_off
+    return counted
+
+
+def after_long_stops(speed_kmh: Floats, method: WindowMethod) -> Mask:
+    """Return the seconds that follow too long a stop, where the rule set leaves them out."""
+    cut = np.zeros(len(speed_kmh), dtype=bool)
     if method.cut_after_stop_s:
         long_stop_s, cut_s = method.cut_after_stop_s
-        starts, ends = bridged_runs(kmh < method.moving_from_kmh, ~np.isnan(kmh))
+        starts, ends = bridged_runs(speed_kmh < method.moving_from_kmh, ~np.isnan(speed_kmh))
         for end in ends[ends - starts > long_stop_s]:
-            counted[end : end + cut_s] = False
-    return counted
+            cut[end : end + cut_s] = True
+    return cut
 
 
 def window_ends(running_g: Floats, starts: Indices, reference_g: float) -> Indices:

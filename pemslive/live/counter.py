@@ -3,7 +3,7 @@
 import math
 
 from pemslive.evaluation.tally import SUMMARY_SPEED_KMH, PartTally, Peak, Tally
-from pemslive.live.readings import plausible
+from pemslive.live.readings import is_turning, plausible
 from pemslive.model.channels import Sample
 from pemslive.rules.ruleset import RuleSet
 
@@ -83,15 +83,14 @@ class TripCounter:
 
     def _step_start(self, sample: Sample, moving: bool) -> None:
         tally, engine = self.tally, self._engine
-        rpm = plausible(sample, "engine_rpm")
-        turning = rpm is None or rpm >= engine.off_below_rpm
+        turning = is_turning(sample, engine) is not False
         self._ignited |= turning
         tally.has_moved |= moving
         tally.before_move_s += not tally.has_moved
         self._first_idle_over |= self._ignited and (moving or not turning)
         tally.first_idle_s += self._ignited and not self._first_idle_over
         self._warm |= (plausible(sample, "coolant_temp_k") or 0) >= engine.warm_coolant_k - 1e-9
-        begun = self._ignited or engine.cold_start_counts != "since-ignition"
+        begun = self._ignited or engine.cold_start_counts == "test"
         self.is_cold = begun and self.cold_start_left_s > 0
         self.cold_clock_s += turning if engine.cold_start_counts == "engine-running" else begun
 

@@ -3,9 +3,8 @@
 from typing import Literal
 
 from pemslive.evaluation.engine import moving_above_kmh
-from pemslive.live.readings import first_plausible, plausible, speed_channels
+from pemslive.live.readings import first_plausible, is_turning, plausible, speed_channels
 from pemslive.model.channels import Sample
-from pemslive.model.units import SECONDS_PER_HOUR
 from pemslive.model.vehicle import Vehicle
 from pemslive.rules.ruleset import RuleSet
 
@@ -48,11 +47,7 @@ class TestDetector:
         return "after" if parked and self.inside_s >= self._least_s else "testing"
 
     def _is_active(self, sample: Sample) -> bool:
-        if (rpm := plausible(sample, "engine_rpm")) is not None:
-            self._has_rpm = True
-            running = rpm >= self._engine.off_below_rpm
-        else:
-            flow_kg_s = plausible(sample, "exhaust_flow_kg_s") or 0.0
-            running = flow_kg_s * SECONDS_PER_HOUR >= self._engine.off_below_kg_h
+        self._has_rpm |= plausible(sample, "engine_rpm") is not None
+        running = is_turning(sample, self._engine)
         speed = first_plausible(sample, self._speeds)
         return running or (speed is not None and speed[1] > self._moving_kmh)

@@ -3,6 +3,7 @@
 import math
 from bisect import insort
 from collections import deque
+from copy import copy
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class _Bins:
         acceleration = self._acceleration_ms2(speed_kmh)
         if self._started and acceleration > NOISE:
             self.resolution_ms2 = min(self.resolution_ms2, acceleration)
-        self._count_last(acceleration, self._sums, self._va_pos)
+        self._count_last(acceleration)
         self._before_kmh, self._last_kmh, self._started = self._last_kmh, speed_kmh, True
         bins = self._method.bins if speed_kmh == speed_kmh else ()
         self._last_bins = [speeds.name for speeds in bins if speeds.holds(speed_kmh)]
@@ -47,22 +48,28 @@ class _Bins:
         if not acceleration > 0:
             return self._sums
         # Only a speed below zero can make the last second an accelerating one.
-        sums, va_pos = dict(self._sums), {name: list(v) for name, v in self._va_pos.items()}
-        self._count_last(acceleration, sums, va_pos)
-        return sums
+        ended = self.copy()
+        ended._count_last(acceleration)
+        return ended._sums
+
+    def copy(self) -> "_Bins":
+        """Return bins that can go on without changing these."""
+        twin = copy(self)
+        twin._sums = dict(self._sums)
+        twin._va_pos = {name: list(values) for name, values in self._va_pos.items()}
+        return twin
 
     def _acceleration_ms2(self, next_kmh: float) -> float:
         return (next_kmh - self._before_kmh) / (2 * KMH_PER_MS)
 
-    def _count_last(
-        self, acceleration: float, sums: dict[str, BinSums], va_pos: dict[str, list[float]]
-    ) -> None:
+    def _count_last(self, acceleration: float) -> None:
         if acceleration > self._method.accelerating_above_ms2 + NOISE:
             va = self._last_kmh * acceleration / KMH_PER_MS
             for name in self._last_bins:
-                insort(va_pos[name], va)
-                seconds, speed_sum_kmh, _, va_pos_sum = sums[name]
-                sums[name] = BinSums(seconds, speed_sum_kmh, va_pos[name], va_pos_sum + va)
+                va_pos = self._va_pos[name]
+                insort(va_pos, va)
+                seconds, speed_sum_kmh, _, va_pos_sum = self._sums[name]
+                self._sums[name] = BinSums(seconds, speed_sum_kmh, va_pos, va_pos_sum + va)
 
 
 class DynamicsTracker:
@@ -73,10 +80,12 @@ class DynamicsTracker:
         self._raw, self._smoothed = _Bins(method), _Bins(method)
         self._recent: deque[float] = deque(maxlen=2 * REACH_S + _SMOOTH_EVERY_S)
         self._waiting = 0
+        # The smoothed bins with the seconds that are not yet settled.
+        self._ended: _Bins | None = None
 
     @property
     def is_smoothed(self) -> bool:
-        """Whether the figures are of the smoothed trace, which runs up to 17 s behind."""
+        """Whether the figures are of the smoothed trace, whose last seconds can still change."""
         return self._may_smooth() and self._raw.resolution_ms2 < math.inf
 
     def step(self, speed_kmh: float | None) -> None:
@@ -87,14 +96,21 @@ class DynamicsTracker:
             return
         self._recent.append(kmh)
         self._waiting += 1
+        self._ended = None
         if self._waiting == REACH_S + _SMOOTH_EVERY_S:
             for settled in smoothed_speed(np.array(self._recent))[-self._waiting : -REACH_S]:
                 self._smoothed.step(float(settled))
             self._waiting = REACH_S
 
     def sums(self) -> dict[str, BinSums]:
-        """Return the bins that the evaluation would use."""
-        return (self._smoothed if self.is_smoothed else self._raw).sums()
+        """Return the bins that the evaluation would use if the test ended now."""
+        if not self.is_smoothed:
+            return self._raw.sums()
+        if self._ended is None:
+            self._ended = self._smoothed.copy()
+            for kmh in smoothed_speed(np.array(self._recent))[-self._waiting :].tolist():
+                self._ended.step(kmh)
+        return self._ended.sums()
 
     def _may_smooth(self) -> bool:
         limit_ms2 = self._smooth_above_ms2

@@ -2,6 +2,8 @@
 
 from pemslive.evaluation.amounts import amount_key
 from pemslive.evaluation.dynamics import summarise_dynamics
+from pemslive.evaluation.elevation import with_gaps_doubted
+from pemslive.evaluation.final import LAST_PART, urban_part
 from pemslive.evaluation.limits import emission_limits
 from pemslive.evaluation.tally import data_figures, summarise_trip, trip_figures
 from pemslive.live.ambient import AmbientTracker
@@ -10,14 +12,14 @@ from pemslive.live.dynamics import DynamicsTracker
 from pemslive.live.elevation import ElevationTracker
 from pemslive.live.emissions import EmissionTracker
 from pemslive.live.gaps import GapCounter
-from pemslive.live.readings import first_plausible, plausible, speed_channels
+from pemslive.live.readings import first_plausible, is_turning, speed_channels
 from pemslive.model.channels import Sample
 from pemslive.model.result import TRIP_GROUPS, Check, Dynamics, TripSummary
 from pemslive.model.status import Provisional
 from pemslive.model.trip import Measurement
 from pemslive.model.units import SECONDS_PER_HOUR
 from pemslive.model.vehicle import Vehicle
-from pemslive.rules.judge import Figure, Figures, judge_one
+from pemslive.rules.judge import Figure, judge_one
 from pemslive.rules.methods import WINDOW_CLASSES
 from pemslive.rules.ruleset import RuleSet
 
@@ -47,7 +49,7 @@ class LiveEvaluator:
         self.ambient = AmbientTracker(rules)
         self.elevation = ElevationTracker(rules.elevation)
         self._emissions = EmissionTracker(rules, vehicle, measurement)
-        self._window_figures: Figures = {}
+        self._window_figures = self._emissions.windows.figures()
         self._engine_on_km: float | None = None
         self._limits = {
             amount_key(gas): limit.value * rules.final.margins.get(gas, 1.0)
@@ -91,6 +93,7 @@ class LiveEvaluator:
         figures |= trip_figures(tally, self.trip, rules)
         figures |= data_figures(tally, self.gaps.by_gps)
         figures |= self.ambient.figures | self.elevation.figures() | self._window_figures
+        figures |= with_gaps_doubted(figures, *self.ambient.altitude_gaps_s, rules.elevation)
         figures["engine_on_distance"] = Figure(self._engine_on_km, provisional=True)
         self.checks = []
         for rule in self._live_rules:
@@ -110,9 +113,8 @@ class LiveEvaluator:
         )
 
     def _count_engine_on(self, sample: Sample, speed_kmh: float | None) -> None:
-        rpm, part = plausible(sample, "engine_rpm"), self.counter.part
-        if rpm is None or speed_kmh is None or part is None:
+        turning, part = is_turning(sample, self.rules.engine), self.counter.part
+        if turning is None or speed_kmh is None or part is None:
             return
-        last_part = 1 if "urban_rural" in self.rules.final.parts else 0
-        counts = rpm >= self.rules.engine.off_below_rpm and part <= last_part
+        counts = turning and part <= LAST_PART[urban_part(self.rules.final)]
         self._engine_on_km = (self._engine_on_km or 0.0) + counts * speed_kmh / SECONDS_PER_HOUR

@@ -2,6 +2,7 @@
 
 from pemslive.evaluation.counting import required_channels
 from pemslive.evaluation.screening import ANALYSER_CHANNELS
+from pemslive.evaluation.speed import SAME_KMH, UNNAMED
 from pemslive.evaluation.tally import Peak, Tally
 from pemslive.live.counter import Run
 from pemslive.live.readings import is_set, plausible
@@ -9,6 +10,17 @@ from pemslive.model.channels import CHANNELS, Sample
 from pemslive.model.trip import Measurement
 
 _GPS = "gps_speed_kmh"
+
+
+class _Fills:
+    """The seconds in which one speed channel was missing, and another stood in."""
+
+    def __init__(self) -> None:
+        self.run, self.total_s, self.longest = Run(), 0, Peak()
+
+    def step(self, time_s: int, filled: bool) -> None:
+        self.total_s += filled
+        self.longest = self.run.step(time_s, filled, self.longest)
 
 
 class GapCounter:
@@ -19,14 +31,21 @@ class GapCounter:
         self.seen: set[str] = set()
         self._required: list[str] = []
         self._has_analyser = False
-        self.gap, self.fill = Run(), Run()
+        # Only later seconds show whether GPS is the chosen speed, so both cases are counted.
+        self._of_gps, self._of_unnamed = _Fills(), _Fills()
+        self._is_other_speed = False
+        self.gap, self.fill = Run(), self._of_unnamed.run
 
     @property
     def by_gps(self) -> bool:
         """Whether the speed is known to come from GPS."""
         if self._measurement.speed_source not in (None, "gps"):
             return False
-        return _GPS in self.seen or self._tally.filled_s > 0
+        return self._gps_is_chosen or self._tally.filled_s > 0
+
+    @property
+    def _gps_is_chosen(self) -> bool:
+        return _GPS in self.seen and not self._is_other_speed
 
     def step(self, sample: Sample, time_s: int, has_speed: bool) -> None:
         """Take the next second of the test."""
@@ -39,14 +58,23 @@ class GapCounter:
             or (self._has_analyser and is_set(sample, "analyser_error"))
             or any(plausible(sample, name) is None for name in self._required)
         )
+        if (stated := plausible(sample, "missing_as_recorded")) is not None:
+            missing = stated >= 0.5
         tally.missing_s += missing
         tally.longest_gap = self.gap.step(time_s, missing, tally.longest_gap)
-        filled = has_speed and (
-            is_set(sample, "speed_filled")
-            or (_GPS in self.seen and plausible(sample, _GPS) is None)
-        )
-        tally.filled_s += filled
-        tally.longest_fill = self.fill.step(time_s, filled, tally.longest_fill)
+        self._step_fills(sample, time_s, has_speed)
+
+    def _step_fills(self, sample: Sample, time_s: int, has_speed: bool) -> None:
+        gps_kmh, kmh = plausible(sample, _GPS), plausible(sample, UNNAMED)
+        if gps_kmh is not None and kmh is not None and not self._measurement.speed_source:
+            self._is_other_speed |= abs(gps_kmh - kmh) > SAME_KMH
+        marked = is_set(sample, "speed_filled")
+        self._of_gps.step(time_s, has_speed and (marked or gps_kmh is None))
+        lacking = kmh is None and UNNAMED in self.seen
+        self._of_unnamed.step(time_s, has_speed and (marked or lacking))
+        fills = self._of_gps if self._gps_is_chosen else self._of_unnamed
+        self.fill = fills.run
+        self._tally.filled_s, self._tally.longest_fill = fills.total_s, fills.longest
 
     def _notice_channels(self, sample: Sample, time_s: int) -> None:
         self.seen |= {

@@ -2,6 +2,8 @@
 
 from pemslive.model.channels import CHANNELS, SPEED_SOURCES, Sample
 from pemslive.model.trip import SpeedSource
+from pemslive.model.units import SECONDS_PER_HOUR
+from pemslive.rules.methods import EngineMethod
 
 
 def plausible(sample: Sample, name: str) -> float | None:
@@ -9,6 +11,14 @@ def plausible(sample: Sample, name: str) -> float | None:
     value = sample.get(name)
     known = CHANNELS[name]
     return value if value is not None and known.low <= value <= known.high else None
+
+
+def is_turning(sample: Sample, method: EngineMethod) -> bool | None:
+    """Tell from engine speed, else from the exhaust flow, whether the engine turns."""
+    if (rpm := plausible(sample, "engine_rpm")) is not None:
+        return rpm >= method.off_below_rpm
+    flow_kg_s = plausible(sample, "exhaust_flow_kg_s")
+    return None if flow_kg_s is None else flow_kg_s * SECONDS_PER_HOUR >= method.off_below_kg_h
 
 
 def is_set(sample: Sample, mark: str) -> bool:

@@ -27,6 +27,12 @@ class Cutter(Settings, frozen=True):
     methane_efficiency: NonNegative = 0.0
     response_factor: Positive = 1.0
 
+    def __post_init__(self) -> None:
+        if not self.methane_efficiency < self.ethane_efficiency <= 1:
+            raise ValueError(
+                "give the efficiencies as fractions of 1, that for ethane above that for methane."
+            )
+
 
 class Measurement(Settings, frozen=True):
     """What is still to be done to the columns. The default means aligned and wet."""

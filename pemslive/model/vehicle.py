@@ -1,11 +1,11 @@
 """The vehicle file. Every key is optional."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
-from pemslive.model.settings import NonNegative, Positive, Settings, load_settings
+from pemslive.model.settings import NonNegative, Positive, Settings, read_document
 
 Fuel = Literal[
     "diesel", "diesel-b0", "diesel-b5", "diesel-b7",
@@ -14,21 +14,33 @@ Fuel = Literal[
 ]  # fmt: skip
 Powertrain = Literal["ice", "novc-hev", "ovc-hev"]
 Pollutant = Literal["co2", "co", "nox", "thc", "nmhc", "pn"]
+# These ranges hold every light vehicle, and catch a figure in another unit.
+MassKg = Annotated[float, msgspec.Meta(ge=100, le=50_000)]
+Co2GKm = Annotated[float, msgspec.Meta(gt=0, le=5000)]
+RoadLoadTerm = Annotated[float, msgspec.Meta(ge=-10_000, le=10_000)]
+
+# What a trip's own vehicle may supply. The keys of a group come together, from one source.
+_FACTS = (
+    ("name",), ("vin",), ("fuel", "powertrain", "direct_injection", "fuel_properties"),
+    ("category",), ("test_mass_kg",), ("reference_mass_kg",), ("gross_mass_kg",),
+    ("rated_power_kw",), ("road_load",), ("idle_exhaust_flow_kg_h",),
+    ("wltp.co2_g_km", "wltp.co2_mass_g"), ("wltp.co2_phases_g_km",),
+)  # fmt: skip
 
 
 class Phases(Settings, frozen=True):
     """One figure for each phase of the WLTC."""
 
-    low: Positive | None = None
-    medium: Positive | None = None
-    high: Positive | None = None
-    extra_high: Positive | None = None
+    low: Co2GKm | None = None
+    medium: Co2GKm | None = None
+    high: Co2GKm | None = None
+    extra_high: Co2GKm | None = None
 
 
 class Wltp(Settings, frozen=True):
     """The vehicle's laboratory CO2. For a plug-in hybrid, in charge-sustaining operation."""
 
-    co2_g_km: Positive | None = None
+    co2_g_km: Co2GKm | None = None
     co2_mass_g: Positive | None = None
     co2_phases_g_km: Phases = Phases()
 
@@ -53,10 +65,10 @@ class Ki(Settings, frozen=True):
 class FuelProperties(Settings, frozen=True):
     """The test fuel's analysis. A typical value for the fuel stands in for a missing one."""
 
-    density_kg_l: Positive | None = None
+    density_kg_l: Annotated[float, msgspec.Meta(gt=0, le=2)] | None = None
     carbon_fraction: Annotated[float, msgspec.Meta(gt=0, le=1)] | None = None
-    hydrogen_ratio: Positive | None = None
-    oxygen_ratio: NonNegative | None = None
+    hydrogen_ratio: Annotated[float, msgspec.Meta(gt=0, le=5)] | None = None
+    oxygen_ratio: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None
 
 
 class Veline(Settings, frozen=True):
@@ -75,7 +87,7 @@ class Declared(Settings, frozen=True):
     hot_start: bool = False
     payload_pct: NonNegative | None = None
     payload_kg: NonNegative | None = None
-    laden_mass_kg: Positive | None = None
+    laden_mass_kg: MassKg | None = None
     odometer_km: NonNegative | None = None
     fuel_conforms: bool | None = None
     regeneration: bool | None = None
@@ -93,11 +105,11 @@ class Vehicle(Settings, frozen=True):
     powertrain: Powertrain = "ice"
     direct_injection: bool | None = None
     category: Literal["M1", "M2", "N1", "N2"] | None = None
-    test_mass_kg: Positive | None = None
-    reference_mass_kg: Positive | None = None
-    gross_mass_kg: Positive | None = None
-    rated_power_kw: Positive | None = None
-    road_load: tuple[float, float, float] | None = None
+    test_mass_kg: MassKg | None = None
+    reference_mass_kg: MassKg | None = None
+    gross_mass_kg: MassKg | None = None
+    rated_power_kw: Annotated[float, msgspec.Meta(gt=0, le=2000)] | None = None
+    road_load: tuple[RoadLoadTerm, RoadLoadTerm, RoadLoadTerm] | None = None
     speed_limiter_kmh: Positive | None = None
     idle_exhaust_flow_kg_h: Positive | None = None
     # Names of the rule set's variants that apply on request.
@@ -118,5 +130,38 @@ class Vehicle(Settings, frozen=True):
 
 
 def load_vehicle(path: str | Path) -> Vehicle:
-    """Read a vehicle file."""
-    return load_settings(Path(path), Vehicle)
+    """Read a vehicle file. Its fuel, powertrain and category may be in capitals or not."""
+    document = read_document(Path(path))
+    table = dict(document.data)
+    for key, in_case in (("fuel", str.lower), ("powertrain", str.lower), ("category", str.upper)):
+        if isinstance(word := table.get(key), str):
+            table[key] = "-".join(in_case(word).replace("_", " ").split())
+    return document.convert(Vehicle, value=table)
+
+
+def completed(vehicle: Vehicle, carried: Vehicle | None) -> tuple[Vehicle, list[str]]:
+    """Add the facts that a trip carries and a vehicle lacks, and name their keys.
+
+    Limits, Ki, options, the limiter and the Veline are choices, and are never added.
+    """
+    if carried is None or carried is vehicle:
+        return vehicle, []
+    own, other = _flat(vehicle), _flat(carried)
+    taken = []
+    for group in (*_FACTS, *((key,) for key in other if key.startswith("declared."))):
+        # Hybrid or not, the engine is described where its fuel is named.
+        if "fuel" not in own if "fuel" in group else own.keys().isdisjoint(group):
+            taken += [key for key in group if key in other and key not in own]
+    table: dict[str, Any] = {}
+    for key, value in (own | {key: other[key] for key in taken}).items():
+        outer, _, inner = key.rpartition(".")
+        (table.setdefault(outer, {}) if outer else table)[inner] = value
+    return msgspec.convert(table, Vehicle), taken
+
+
+def _flat(vehicle: Vehicle) -> dict[str, Any]:
+    """Return the keys that are given, with those of `wltp` and `declared` dotted."""
+    table: dict[str, Any] = msgspec.to_builtins(vehicle)
+    for outer in ("wltp", "declared"):
+        table |= {f"{outer}.{key}": value for key, value in table.pop(outer, {}).items()}
+    return {key: value for key, value in table.items() if value != {}}

@@ -15,6 +15,8 @@ class Kind(NamedTuple):
     group: Group = "trip"
     needs: str = "speed_kmh"
     endings: str = ""
+    # Said on a failure that faulty data, not the driving, may have caused.
+    cure: str = ""
 
 
 _ALTITUDE = "altitude_m, and some distance driven"
@@ -23,6 +25,8 @@ _POWER = "wheel power, and road_load, test_mass_kg and rated_power_kw in the veh
 _ZERO_SPAN = "a zero and span check before and after the test (pemslive check zero-span)"
 _PN_ZERO = "a PN zero check (pemslive check pn-zero)"
 _DRIVEN = "accelerations in that part"
+_BY_MAP = "If GPS is wrong here, a map_altitude_m column corrects it."
+_OTHER_SPEED = "If the other speed is validated, evaluate with --speed-source ecu or sensor."
 
 
 def _declared(title: str, unit: str, key: str) -> Kind:
@@ -53,14 +57,16 @@ KINDS: dict[str, Kind] = {
     "accelerating_samples": Kind("{} accelerating samples", "", endings="bin"),
     "va_pos_95": Kind("{} v·a_pos[95]", "m²/s³", needs=_DRIVEN, endings="bin"),
     "rpa": Kind("{} RPA", "m/s²", needs=_DRIVEN, endings="bin"),
-    "altitude": Kind("Highest altitude", "m", needs="altitude_m"),
-    "altitude_difference": Kind("Start to end altitude", "m", needs="altitude_m"),
+    "altitude": Kind("Highest altitude", "m", needs="altitude_m", cure=_BY_MAP),
+    "altitude_difference": Kind("Start to end altitude", "m", needs="altitude_m", cure=_BY_MAP),
     "elevation_gain": Kind("Elevation gain", "m/100 km", needs=_ALTITUDE),
     "elevation_gain.urban": Kind("Urban elevation gain", "m/100 km", needs=_ALTITUDE),
     "road_grade": Kind("Road grade", "m/km", needs=_ALTITUDE),
     "ambient_temperature": Kind("Ambient temperature", "K", needs="ambient_temp_k"),
     "ambient_pressure": Kind("Ambient pressure", "kPa", needs="ambient_pressure_kpa"),
-    "engine_on_distance": Kind("Urban distance, engine on", "km", needs="engine_rpm"),
+    "engine_on_distance": Kind(
+        "Urban distance, engine on", "km", needs="engine_rpm or exhaust_flow_kg_s"
+    ),
     "normal_windows": Kind("{} windows normal", "%", needs=_WINDOWS, endings="class"),
     "window_share": Kind("{} window share", "%", needs=_WINDOWS, endings="class"),
     "power_coverage": Kind("{} power class coverage", "", needs=_POWER, endings="set"),
@@ -68,13 +74,17 @@ KINDS: dict[str, Kind] = {
     "completeness": Kind("Data completeness", "%", "data"),
     "longest_gap": Kind("Longest data gap", "s", "data"),
     "sample_rate": Kind("Sample rate", "Hz", "data"),
-    "speed_fill.longest": Kind("Longest GPS gap filled", "s", "data"),
-    "speed_fill.total": Kind("GPS gaps filled in all", "s", "data"),
+    "speed_fill.longest": Kind("Longest GPS gap filled", "s", "data", cure=_OTHER_SPEED),
+    "speed_fill.total": Kind("GPS gaps filled in all", "s", "data", cure=_OTHER_SPEED),
     "distance_deviation": Kind(
         "Distance against reference",
         "%",
         "data",
         "a second speed source, or declared.route_km in the vehicle file",
+        cure="A distance from a map, as declared.route_km, can also be the reference.",
+    ),
+    "measured": Kind(
+        "{} measured", "s", "instruments", "{}_ppm with an exhaust flow, or {}_g_s", "gas"
     ),
     "analyser_error": Kind("Analyser error signal", "s", "instruments", "analyser readings"),
     "leak": Kind("Leak check", "%", "instruments", "a leak check (pemslive check leak)"),

@@ -25,6 +25,8 @@ class Figure(msgspec.Struct, frozen=True, gc=False):
     least: float | None = None
     note: str = ""
     applies: bool = True
+    # Where data is lacking, so that the value can prove a breach but not a pass: what it needs.
+    doubt: str = ""
     provisional: bool = False
 
 
@@ -40,12 +42,22 @@ def not_applicable(reason: str) -> Figure:
 
 def judge(rules: Iterable[Rule], figures: Mapping[str, Figure]) -> list[Check]:
     """Hold each rule against its figure."""
-    return [judge_one(rule, figures.get(rule.id, _ABSENT)) for rule in rules]
+    judged = [(rule, judge_one(rule, figures.get(rule.id, _ABSENT))) for rule in rules]
+    passed = {check.id for _, check in judged if check.status == "pass"}
+    return [
+        msgspec.structs.replace(
+            check, binding=False, note=f"Counts only if {rule.only_with} fails."
+        )
+        if check.status == "fail" and rule.only_with in passed
+        else check
+        for rule, check in judged
+    ]
 
 
 def judge_one(rule: Rule, figure: Figure) -> Check:
     """Hold a rule against a figure. A conditional breach comes back as not binding."""
     low, high = rule.limits(figure.at)
+    doubt = figure.doubt
     if figure.least is not None:
         low = figure.least
     if figure.lowest is not None:
@@ -61,6 +73,10 @@ def judge_one(rule: Rule, figure: Figure) -> Check:
         status = "fail"
         if binding and rule.is_conditional(side):
             binding, note = False, CONDITIONAL_NOTE
+        elif found := kind_of(rule.id):
+            note = f"{note} {found[0].cure}".strip()
+    elif doubt:
+        status, note = "not_evaluated", doubt
     return Check(
         rule.id, rule.group, status, figure.value, low, high, rule.unit, rule.clause,
         binding, rule.title, figure.time_s, note, figure.provisional,
@@ -81,7 +97,7 @@ def settle(checks: list[Check], over_limit: bool | None) -> list[Check]:
     outcome = (
         "Voids the test, because an emission limit is exceeded."
         if over_limit
-        else "Does not void the test, because the emission limits are met."
+        else "Does not void the test, because no measured pollutant exceeds its limit."
     )
     return [
         msgspec.structs.replace(check, binding=over_limit, note=outcome)
@@ -114,4 +130,4 @@ def _nearer_its_limit(top: Figure, bottom: Figure, low: float | None, high: floa
 
 def _needs(rule: Rule) -> str:
     found = kind_of(rule.id)
-    return f"Needs {found[0].needs}." if found else ""
+    return f"Needs {found[0].needs.replace('{}', found[1])}." if found else ""

@@ -77,7 +77,8 @@ def _from_file(path: Path, depth: int) -> RuleSet:
         raise document.error(("extends",), f"no rule set or file '{head.extends}'. {cure}")
     name = head.name or path.stem
     changes = {k: v for k, v in document.data.items() if k not in ("extends", "cite")}
-    changes = {"title": f"{name} (extends {base.name})"} | changes | {"name": name}
+    changes = {"title": f"{name} (extends {base.name})"} | changes
+    changes |= {"name": name, "notes": [*base.notes, *head.notes]}
     return validate.extended(base, _cited(changes, head.cite, own_clause=name), document)
 
 

@@ -15,6 +15,8 @@ WindowClassName = Literal["urban", "rural", "motorway"]
 FinalPart = Literal["total", "urban", "urban_rural"]
 
 WINDOW_CLASSES: tuple[WindowClassName, ...] = ("urban", "rural", "motorway")
+# As check ids name them: the two lowest are judged together.
+POWER_CLASSES = ("1-2", "3", "4", "5", "6", "7", "8", "9")
 
 
 class SpeedClass(Settings, frozen=True):
@@ -40,6 +42,8 @@ class TripMethod(Settings, frozen=True):
     by_road_type: bool = False
     stop_share_of: Literal["urban", "trip"] = "urban"
     overspeed_share_of: Literal["time", "distance"] = "time"
+    # Whether each part must follow the slower ones, or only the fastest.
+    order_of: Literal["all", "fastest"] = "all"
 
     def __post_init__(self) -> None:
         parts = self.parts
@@ -64,6 +68,8 @@ class ElevationMethod(Settings, frozen=True):
     map_tolerance_m: Positive
     smoothing_m: Annotated[int, msgspec.Meta(ge=10, le=10_000)]
     urban_up_to_kmh: Positive
+    # Interpolation cannot vouch for the altitude over a longer gap.
+    longest_gap_s: Seconds = 300
     grade_percentile: Percent = 95.0
 
 
@@ -138,7 +144,7 @@ class WindowMethod(Settings, frozen=True):
     raise_to_pct: Percent | None = None
     start_every_second: bool = False
     without: tuple[Literal["cold-start", "engine-off"], ...] = ()
-    # After a stop longer than the first time, the second is left out.
+    # After a stop longer than the first time, the second is left out, of power binning too.
     cut_after_stop_s: tuple[Seconds, Seconds] | None = None
     # With class weights, the windows give a result.
     class_weights: tuple[Positive, Positive, Positive] | None = None
@@ -177,6 +183,8 @@ class PowerMethod(Settings, frozen=True):
         classes = len(self.upper_bounds) + 1
         if {len(self.urban_shares_pct), len(self.total_shares_pct)} != {classes}:
             raise ValueError(f"give {classes} shares, one more than there are upper_bounds.")
+        if any(a >= b for a, b in pairwise(self.upper_bounds)):
+            raise ValueError("upper_bounds must rise.")
 
 
 class LimitRow(Settings, frozen=True):
@@ -194,6 +202,8 @@ class FinalMethod(Settings, frozen=True):
     method: Literal["rf", "windows", "power-binning", "co2-ratio"]
     parts: tuple[FinalPart, ...]
     clause: str
+    # These parts are reported against the limits, and do not bind.
+    indicative_parts: tuple[FinalPart, ...] = ()
     rf_limits: tuple[Positive, Positive] = (1.0, 2.0)
     # The share of a charge-sustaining WLTC that is driven on the combustion engine.
     wltc_engine_share: Positive = 1.0
@@ -207,5 +217,7 @@ class FinalMethod(Settings, frozen=True):
     limits: tuple[LimitRow, ...] = ()
 
     def __post_init__(self) -> None:
+        if "total" not in self.parts:
+            raise ValueError("parts must include total.")
         if self.rf_limits[0] >= self.rf_limits[1]:
             raise ValueError("rf_limits must rise.")

@@ -66,6 +66,8 @@ class Rule(Bounds, frozen=True, kw_only=True):
     binding: bool = True
     # The side whose breach voids the test only if an emission limit is exceeded.
     if_over_limit: Side | Literal["both"] | None = None
+    # Another rule that must fail as well before this one's breach counts.
+    only_with: str | None = None
     # Without its data the rule does not apply.
     optional: bool = False
     # Outside this narrower range, conditions count as extended.

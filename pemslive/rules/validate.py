@@ -9,12 +9,11 @@ from pemslive.model.errors import suggestion
 from pemslive.model.settings import Document, Keys
 from pemslive.rules.catalogue import KINDS, kind_of
 from pemslive.rules.merge import Table, changed_rule, ids_of, overlay, removable
-from pemslive.rules.methods import WINDOW_CLASSES
+from pemslive.rules.methods import POWER_CLASSES, WINDOW_CLASSES
 from pemslive.rules.rule import Rule
 from pemslive.rules.ruleset import RuleSet
 
 _COUNT_FROM_A_SPEED = ("overspeed_share", "time_above_100", "fast_share", "longest_crawl")
-_POWER_CLASSES = ("1-2", "3", "4", "5", "6", "7", "8", "9")
 
 
 class _Entry(msgspec.Struct):
@@ -40,6 +39,7 @@ class Head(_Changes, kw_only=True):
     extends: str
     name: str | None = None
     cite: str | None = None
+    notes: list[str] = []
     variant: dict[str, _Variant] = {}
 
 
@@ -94,6 +94,8 @@ def _fault(rule: Rule, rules: RuleSet) -> str | None:
         return f"'{rule.id}' is in '{unit}', not '{rule.unit}'. Give its limits in that unit."
     if rule.id in _COUNT_FROM_A_SPEED and rule.speed_kmh is None:
         return f"'{rule.id}' counts from a speed. Give speed_kmh."
+    if rule.only_with is not None and rule.only_with not in rules.by_id:
+        return f"only_with: no rule '{rule.only_with}'. {suggestion(rule.only_with, rules.by_id)}"
     if (rule.min_line or rule.max_line) and found[0].endings != "bin":
         return f"'{rule.id}' has no mean speed for a line. Give min or max."
     return None
@@ -106,7 +108,7 @@ def _endings(rules: RuleSet) -> dict[str, list[str]]:
         "bin": [each.name for each in rules.dynamics.bins],
         "class": list(WINDOW_CLASSES),
         "set": ["urban", "total"],
-        "power": [f"{part}.{number}" for part in ("urban", "total") for number in _POWER_CLASSES],
+        "power": [f"{part}.{number}" for part in ("urban", "total") for number in POWER_CLASSES],
         "stage": ["pre", "post"],
         "gas": list(GASES),
     }

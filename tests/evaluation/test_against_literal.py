@@ -12,6 +12,7 @@ from tests.support.literal.elevation import elevation_gains
 from tests.support.made_trips import (
     as_list,
     car,
+    close,
     live_after,
     random_altitudes,
     random_rates,
@@ -21,10 +22,6 @@ from tests.support.made_trips import (
 )
 
 SMALL_WINDOWS = {"co2_mass_g": 600.0, "co2_phases_g_km": car().wltp.co2_phases_g_km}
-
-
-def close(expected):
-    return pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def values_of(checks, ids):

@@ -104,7 +104,9 @@ def test_margins_then_ki():
     ],
 )
 def test_the_nox_limit(rules, changes, limit):
-    check = final(rules, car(**changes)).check("emission.nox.total")
+    # Driven gently, so that ACEA's dynamics stay moderate.
+    speeds = np.minimum(np.arange(1000.0), 36)
+    check = final(rules, car(**changes), speeds).check("emission.nox.total")
     assert check.max == approx(limit)
     assert limit or (check.status == "not_evaluated" and "vehicle file" in check.note)
 

@@ -129,10 +129,14 @@ def test_humidity_from_relative_humidity_and_its_absence():
 @pytest.mark.parametrize("method", ["a", "b"])
 def test_the_cutter_gives_back_the_mixture(method):
     methane, others, response, e_m, e_e = 30, 70, 1.1, 0.05, 0.98
+    given = Cutter(method, e_e, e_m, response)
+    if method == "b":
+        # The text takes the methane efficiency as zero, whatever was measured.
+        e_m = 0
     through = methane * response * (1 - e_m) + others * (1 - e_e)
     # Calibrated with methane through the cutter, the FID reads methane as it is.
     reading = through if method == "a" else through / (response * (1 - e_m))
-    cutter = Measurement(cutter=Cutter(method, e_e, e_m, response))
+    cutter = Measurement(cutter=given)
     seconds = seconds_of(
         measurement=cutter, thc_ppm=methane * response + others, hc_cutter_ppm=reading
     )

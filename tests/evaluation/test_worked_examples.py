@@ -101,7 +101,7 @@ def test_altitude_screening_and_correction(seconds):
 
 def test_altitude_at_way_point_520():
     kmh = np.array([0, *[519.9 / 10] * 10, 523.6 - 519.9]) * 3.6
-    road = elevation.profile(np.array([132.5] * 11 + [132.6]), kmh, load_rules().elevation)
+    [road] = elevation.profiles(np.array([132.5] * 11 + [132.6]), kmh, load_rules().elevation)
     assert road.altitude_m[520] == approx(132.5027, abs=5e-5)
 
 

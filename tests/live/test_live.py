@@ -11,6 +11,7 @@ from pemslive.rules.load import BUILT_IN
 from pemslive.simulators.trips import simulated_trip
 from tests.support.made_trips import (
     car,
+    close,
     live_after,
     random_speeds,
     result_of,
@@ -48,9 +49,9 @@ def test_every_firm_live_check_is_the_final_one(rules, seed):
         final = result.check(check.id)
         if not check.provisional:
             assert check.status == final.status, check.id
-            assert (check.value, check.min, check.max) == approx(
-                (final.value, final.min, final.max), 1e-9
-            )
+            assert (check.value, check.min, check.max) == close(
+                (final.value, final.min, final.max)
+            ), check.id
             assert check.time_s == final.time_s, check.id
 
 

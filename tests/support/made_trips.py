@@ -2,6 +2,7 @@
 
 import msgspec
 import numpy as np
+import pytest
 
 import pemslive
 from pemslive.live.evaluator import LiveEvaluator
@@ -23,6 +24,15 @@ CAR = {
 
 def car(**changes):
     return msgspec.convert(CAR | changes, Vehicle)
+
+
+def close(expected, tolerance=1e-9):
+    """Compare numbers, or a flat collection of them, in which None equals only None."""
+    if isinstance(expected, dict):
+        return {key: close(value, tolerance) for key, value in expected.items()}
+    if isinstance(expected, list | tuple):
+        return type(expected)(close(value, tolerance) for value in expected)
+    return None if expected is None else pytest.approx(expected, rel=tolerance, abs=tolerance)
 
 
 def stretches(*pairs):
