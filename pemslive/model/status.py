@@ -22,6 +22,9 @@ class Advice(msgspec.Struct, frozen=True):
     text: str
     # A few words to show large and to speak. Unlike `text`, it holds no running figure.
     headline: str = ""
+    # How far or how long the instruction still holds, where that reads well after the headline.
+    distance_km: float | None = None
+    duration_s: float | None = None
 
 
 class Alert(msgspec.Struct, frozen=True):
