@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import TypeVar
 
+from textual import events
 from textual.app import App
 from textual.binding import Binding
 
+from pemslive.ui.dialogs import Prompt
 from pemslive.ui.theme import PALETTES, textual_theme
 
 Outcome = TypeVar("Outcome")
@@ -27,6 +29,12 @@ class ThemedApp(App[Outcome]):
             self.register_theme(textual_theme(name))
         self.theme = theme
         self.animation_level = "none"
+
+    def on_key(self, key: events.Key) -> None:
+        """Keys that follow the one that opens a prompt were already on their way to the page."""
+        if isinstance(self.screen, Prompt):
+            key.prevent_default()
+            self.screen.type_ahead(key)
 
     def action_switch_theme(self) -> None:
         self.theme = "day" if self.theme == "night" else "night"

@@ -3,14 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from pemslive.model.result import TRIP_GROUPS, Check
 from pemslive.model.status import Severity
+from pemslive.model.units import ZERO_CELSIUS_K
 from pemslive.ui.bars import draw_range
 from pemslive.ui.canvas import Canvas
 from pemslive.ui.looks import AT_RISK, CHECK_LOOKS, NOT_BINDING, OPEN, Look
 from pemslive.ui.text import number
 
 _VALUE_WIDTH, _LIMITS_WIDTH = 8, 19
+# Digits beyond these are floating-point noise.
+_NOISE_DECIMALS = 9
 _PASS, _FAIL, _NO_DATA = CHECK_LOOKS["pass"], CHECK_LOOKS["fail"], CHECK_LOOKS["not_evaluated"]
 _WORST_FIRST = (_FAIL, AT_RISK, NOT_BINDING, OPEN, _PASS, _NO_DATA)
 
@@ -57,7 +62,7 @@ def limits_text(check: Check) -> str:
 
 def value_text(check: Check) -> str:
     """Write the figure, with enough digits to show on which side of a limit it lies."""
-    value = check.value
+    value = None if check.value is None else round(check.value, _NOISE_DECIMALS)
     if value is None or float(value).is_integer():
         return number(value, 0)
     bounds = [bound for bound in (check.min, check.max) if bound is not None]
@@ -72,11 +77,18 @@ def value_text(check: Check) -> str:
     return text
 
 
+def _celsius(kelvin: float | None) -> float | None:
+    return None if kelvin is None else round(kelvin - ZERO_CELSIUS_K, _NOISE_DECIMALS)
+
+
 def draw_check(
     canvas: Canvas, check: Check, look: Look | None = None, heading: float | None = None
 ) -> None:
     """Draw one rule on the canvas's first row. A tilde marks a provisional figure."""
     look = look or final_look(check)
+    if check.unit == "K":
+        low, high, figure, heading = map(_celsius, (check.min, check.max, check.value, heading))
+        check = replace(check, min=low, max=high, value=figure, unit="°C")
     title_width = min(max(canvas.width * 2 // 5, 16), 42)
     emphasis = {"bad": "bold bad", "warn": "bold warn", "dim": "dim"}.get(look.role, "")
     canvas.put(0, 0, look.sign, f"bold {look.role}")

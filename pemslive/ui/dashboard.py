@@ -243,13 +243,21 @@ class Dashboard(ThemedApp[Departure]):
         self._speak()
 
     def action_start_test(self) -> None:
-        self._confirm(questions.start_test(), "start_test")
+        self._confirm(questions.start_test(self._caution("start_test")), "start_test")
 
     def action_end_test(self) -> None:
         self._confirm(questions.end_test(self._frame), "end_test")
 
     def action_end_recording(self) -> None:
-        self._confirm(questions.end_recording(self._frame), "end_recording")
+        self._confirm(self._ending(), "end_recording")
+
+    def _ending(self) -> Confirm:
+        return questions.end_recording(self.feed.frame, self._caution("end_recording"))
+
+    def _caution(self, action: str) -> str:
+        frame = self.feed.frame
+        cautions = [view.caution(frame, action) for view in self._views] if frame else []
+        return " ".join(filter(None, cautions))
 
     def action_pause(self) -> None:
         self._send(Command("pause"))
@@ -288,8 +296,7 @@ class Dashboard(ThemedApp[Departure]):
         if self.feed.ended or self.feed.lost or self._leaving:
             self._depart()
         elif len(self.screen_stack) == 1:
-            outlives = self._recording_outlives
-            question = questions.leave() if outlives else questions.end_recording(self.feed.frame)
+            question = questions.leave() if self._recording_outlives else self._ending()
             self.push_screen(question, self._leave)
 
     def _leave(self, confirmed: bool | None) -> None:

@@ -1,6 +1,7 @@
 """Questions to the crew. Pass one to `app.push_screen` with a function that takes the answer."""
 
 from rich.text import Text
+from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical
@@ -45,17 +46,27 @@ class Prompt(ModalScreen[str | None]):
 
     def __init__(self, question: str, hint: str = "", value: str = "") -> None:
         super().__init__()
-        self._question, self._hint, self._value = question, hint, value
+        self._question, self._hint = question, hint
+        self._field = Input(plain(value), max_length=_LONGEST_ANSWER, compact=True)
+        self._field.cursor_blink = False
 
     def compose(self) -> ComposeResult:
         with Vertical():
             yield Static(Text(plain(self._question)), classes="question")
             if self._hint:
                 yield Static(Text(plain(self._hint)))
-            field = Input(plain(self._value), max_length=_LONGEST_ANSWER, compact=True)
-            field.cursor_blink = False
-            yield field
+            yield self._field
             yield KeyBar()
 
+    def type_ahead(self, key: events.Key) -> None:
+        """Take a key that was pressed before the field had the focus."""
+        if key.key == "enter":
+            self.action_answer()
+        elif key.is_printable and key.character:
+            field = self._field
+            # The first key replaces a proposed answer, as it does once the field has the focus.
+            field.value = ("" if field.select_on_focus else field.value) + key.character
+            field.select_on_focus, field.cursor_position = False, len(field.value)
+
     def action_answer(self) -> None:
-        self.dismiss(plain(self.query_one(Input).value).strip())
+        self.dismiss(plain(self._field.value).strip())

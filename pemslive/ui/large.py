@@ -1,5 +1,6 @@
 """Large letters and digits of any height, made of half blocks, which every console font has."""
 
+import re
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from pemslive.ui.canvas import Align, Canvas
 from pemslive.ui.text import plain
 
+NO_BREAK = "\u00a0"
 # Pen strokes through points "xy" on a grid 5 wide and 7 high; a comma lifts the pen.
 _RING = "10 30 41 45 36 16 05 01 10"
 _STROKES = {
@@ -27,7 +29,7 @@ _STROKES = {
     "-": "03 33", "–": "03 33", "+": "03 43, 21 25", "/": "06 30", ".": "06 06", ",": "15 06",
     ":": "02 02, 05 05", "!": "00 03, 06 06", "'": "00 01", "?": "01 10 30 41 42 24, 26 26",
     "%": "06 40, 00 01, 45 46", "✓": "04 16 41", "✗": "01 45, 41 05", " ": "",
-    "↑": "26 20, 02 20 42", "↓": "20 26, 04 26 44",
+    "↑": "26 20, 02 20 42", "↓": "20 26, 04 26 44", NO_BREAK: "",
 }  # fmt: skip
 # Five pixels are too few for these curves.
 _LOW_STROKES = {
@@ -51,7 +53,7 @@ class _Size(NamedTuple):
 def _sizes(rows: int) -> list[_Size]:
     """List the sizes that fill these rows, widest first. Half a row is left between lines."""
     height = 2 * rows - 1
-    pen = max(1, (height + 2) // 6 if height > 9 else 1)
+    pen = (height + 3) // 7 if height > 9 else 1
     widest = round(height * 0.72)
     narrowest = max(3 * pen + 1, round(height * 0.55))
     return [_Size(height, width, pen) for width in range(max(widest, narrowest), narrowest - 1, -1)]
@@ -70,7 +72,7 @@ def _stops(length: int, pen: int, count: int, corner: int) -> list[int]:
 def _glyph(character: str, size: _Size) -> tuple[str, ...]:
     height, width, pen = size
     rows = (height + 1) // 2
-    if character == " ":
+    if character.isspace():
         return (" " * max(1, width // 2 - 1),) * rows
     if character in _SYMMETRIC:
         width += (width - pen) % 2 + 2 * pen * (character in "MW" and width < 4 * pen)
@@ -97,11 +99,18 @@ def _glyph(character: str, size: _Size) -> tuple[str, ...]:
 def _line(start: tuple[int, int], end: tuple[int, int], pen: int) -> set[tuple[int, int]]:
     (x0, y0), (x1, y1) = start, end
     steps = max(abs(x1 - x0), abs(y1 - y0), 1)
+    # A square pen would make slanted strokes heavier than upright ones.
+    slanted, middle = x0 != x1 and y0 != y1 and pen > 2, (pen - 1) / 2
+    nib = [
+        (dx, dy)
+        for dx in range(pen)
+        for dy in range(pen)
+        if not slanted or abs(dx - middle) + abs(dy - middle) <= 0.6 * pen
+    ]
     return {
         (x0 + round((x1 - x0) * step / steps) + dx, y0 + round((y1 - y0) * step / steps) + dy)
         for step in range(steps + 1)
-        for dx in range(pen)
-        for dy in range(pen)
+        for dx, dy in nib
     }
 
 
@@ -124,7 +133,7 @@ def _break(words: list[str], size: _Size, width: int) -> list[str] | None:
 
 def _balance(lines: list[str], size: _Size) -> list[str]:
     """Break the same words into as many lines, as narrow as they can be."""
-    words = " ".join(lines).split()
+    words = " ".join(lines).split(" ")
     while len(lines) > 1:
         width = max(len(_render(line, size)[0]) for line in lines)
         narrower = _break(words, size, width - 1)
@@ -140,7 +149,7 @@ def large_rows(text: str, width: int, height: int, like: str = "") -> list[str] 
 
     With `like`, the size is the one that fits that text, so that a changing figure keeps its size.
     """
-    words, model = text.upper().split(), (like or text).upper().split()
+    words, model = (re.findall("[^ ]+", each.upper()) for each in (text, like or text))
     if not words or not _STROKES.keys() >= set("".join(words + model)):
         return None
     for rows in range(height, _SMALLEST_ROWS - 1, -1):

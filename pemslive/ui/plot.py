@@ -32,7 +32,7 @@ class Series(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """A sign at one point, with any label after it, or before it at the right edge."""
+    """A sign at one point, and after it any label, which is put where there is room."""
 
     x: float
     y: float
@@ -140,17 +140,32 @@ def draw_plot(
         axis.line(0, x_label(sum(x_span) / 2), "dim", "centre")
         axis.line(0, x_label(x_span[1]), "dim", "right")
     _draw_series(area, series, x_span, y_span)
+    _draw_marks(area, marks, x_span, y_span)
+
+
+def _draw_marks(area: Canvas, marks: Sequence[Mark], x_span: Span, y_span: Span) -> None:
+    """Draw every sign, and then each label where it hides no sign and no other label."""
+    placed = []
     for mark in marks:
         across = (mark.x - x_span[0]) / (x_span[1] - x_span[0])
         down = (y_span[1] - mark.y) / (y_span[1] - y_span[0])
         if 0 <= across <= 1 and math.isfinite(down):
             x = min(int(across * area.width), area.width - 1)
             y = min(max(round(down * (area.height * 4 - 1)) // 4, 0), area.height - 1)
-            if x + len(mark.text) <= area.width:
-                area.put(x, y, mark.text, mark.style)
-            else:
-                flipped = f"{mark.text[1:].strip()} {mark.text[0]}"
-                area.put(x + 1 - len(flipped), y, flipped, mark.style)
+            area.put(x, y, mark.text[0], mark.style)
+            placed.append((x, y, mark))
+    taken = {(x, y) for x, y, _ in placed}
+    for x, y, mark in placed:
+        label = mark.text[1:].strip()
+        centred = max(min(x - len(label) // 2, area.width - len(label)), 0)
+        places = ((x + 2, y), (x - 1 - len(label), y), (centred, y - 1), (centred, y + 1))
+        for left, row in places if label else ():
+            cells = {(column, row) for column in range(left - 1, left + len(label) + 1)}
+            fits = 0 <= left <= area.width - len(label) and 0 <= row < area.height
+            if fits and not cells & taken:
+                area.put(left, row, label, mark.style)
+                taken |= cells
+                break
 
 
 def draw_sparkline(canvas: Canvas, values: NDArray[np.float64], style: str = "accent") -> None:

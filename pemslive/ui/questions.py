@@ -11,8 +11,9 @@ _NAMED_RULES = 3
 _TIME = re.compile(r"([+-]?)(?:(\d{1,3}):)?(\d{1,4})(?::([0-5]\d))?")
 
 
-def start_test() -> Confirm:
-    return Confirm("Start the test now?", "Every second from now on counts towards the trip.")
+def start_test(caution: str) -> Confirm:
+    detail = f"Every second from now on counts towards the trip. {caution}"
+    return Confirm("Start the test now?", detail)
 
 
 def end_test(frame: Frame) -> Confirm:
@@ -29,9 +30,9 @@ def end_test(frame: Frame) -> Confirm:
     return Confirm("End the test now?", f"✗ The trip would be INVALID. Not met: {named}{more}.")
 
 
-def end_recording(frame: Frame | None) -> Confirm:
+def end_recording(frame: Frame | None, caution: str) -> Confirm:
     testing = frame is not None and frame.phase == "testing"
-    detail = "The test ends with it. " * testing + "Nothing more is recorded after this."
+    detail = "The test ends with it. " * testing + f"Nothing more is recorded after this. {caution}"
     return Confirm("End the recording?", detail)
 
 

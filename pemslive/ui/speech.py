@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pemslive.model.link import Frame
 from pemslive.model.status import Advice, Alert, Outlook
 from pemslive.ui.feed import Feed
-from pemslive.ui.text import plain
+from pemslive.ui.text import extent, plain
 from pemslive.ui.voice import Utterance
 
 # An alert that comes back sooner is not news. A critical one that lasts is repeated this often.
 _QUIET_S = 120
 _COUNTDOWN_CALLS_S = (10, 30)
+_DISTANCE_CALLS_KM = (2, 5, 10)
 # At a faster pace the words would be over after the moment that they are about.
 _FASTEST_SPOKEN_PACE = 5
 _LONGEST_TEXT = 160
@@ -26,6 +27,7 @@ _SPOKEN_FORMS = [
     (re.compile(pattern), words)
     for pattern, words in (
         (r"km/h", "kilometres an hour"),
+        (r"(?<![\d.])1 km\b", "1 kilometre"),
         (r"(?<=\d) km\b", " kilometres"),
         (r"(?<=\d) min\b", " minutes"),
         (r"(?<=\d) s\b", " seconds"),
@@ -49,9 +51,9 @@ def speakable(text: str) -> str:
     return text.strip()
 
 
-def instruction(advice: Advice) -> str:
+def instruction(advice: Advice, how_far: str = "") -> str:
     """Put advice into the words that are spoken."""
-    sentences = [(advice.headline or advice.action).rstrip(".!")]
+    sentences = [(advice.headline or advice.action).rstrip(".!") + f", {how_far}" * bool(how_far)]
     if advice.action == "drive" and advice.speed_kmh:
         sentences.append("{:.0f} to {:.0f}".format(*advice.speed_kmh))
     if advice.style != "normal" and advice.style[:4] not in advice.headline.lower():
@@ -64,6 +66,7 @@ class Announcer:
 
     def __init__(self) -> None:
         self._last: dict[str, str] = {}
+        self._distance_calls = 0
         # When each alert, at each stage of its urgency, was last said or stood.
         self._heard_s: dict[tuple[str, str, int], float] = {}
 
@@ -101,8 +104,17 @@ class Announcer:
         if followable:
             news += self._alerts(frame.status.alerts, frame.time_s)
             if frame.phase == "testing":
-                news += self.changed("advice", instruction(frame.status.advice))
+                news += self._advice(frame.status.advice)
         return news
+
+    def _advice(self, advice: Advice) -> list[Utterance]:
+        """Say a new instruction, and the same one again as its distance passes each call."""
+        km = advice.distance_km
+        calls = 0 if km is None else sum(km <= call for call in _DISTANCE_CALLS_KM)
+        if not self.changed("advice", instruction(advice)) and calls <= self._distance_calls:
+            return []
+        self._distance_calls = calls
+        return [Utterance("advice", speakable(instruction(advice, extent(advice))))]
 
     def _outlook(self, frame: Frame) -> list[Utterance]:
         outlook = frame.status.outlook

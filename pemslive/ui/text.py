@@ -5,6 +5,8 @@ import re
 
 from rich.cells import cell_len, set_cell_size
 
+from pemslive.model.status import Advice
+
 MISSING = "–"
 # Each state has its own sign, so that none rests on colour.
 SIGNS = {"good": "✓", "warn": "▲", "bad": "✗", "dim": "·"}
@@ -41,3 +43,14 @@ def number(value: float | None, decimals: int | None = None) -> str:
             0 if size >= 99.95 or size == 0 else 1 if size >= 9.995 else 2 if size >= 1 else 3
         )
     return f"{value:z.{decimals}f}"
+
+
+def extent(advice: Advice) -> str:
+    """Write how far or how long an instruction holds, in steps that a driver can follow."""
+    if advice.distance_km is not None:
+        km = advice.distance_km
+        return f"{km:.0f} km" if km >= 0.95 else f"{max(round(km, 1), 0.1) * 1000:.0f} m"
+    if advice.duration_s is not None:
+        seconds = advice.duration_s
+        return f"{seconds / 60:.0f} min" if seconds >= 120 else f"{seconds:.0f} s"
+    return ""

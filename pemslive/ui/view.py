@@ -39,6 +39,10 @@ class View(Widget, can_focus=True):
         """Words that are spoken whenever they change, whichever view is in front."""
         return ""
 
+    def caution(self, frame: Frame, action: str) -> str:
+        """What the crew should know before it confirms `start_test` or `end_recording`."""
+        return ""
+
     def send(self, command: Command) -> None:
         """Pass an order to the recorder."""
         self.post_message(self.Order(command))

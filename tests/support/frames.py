@@ -110,7 +110,7 @@ def make_status(**changes):
     status = Status(
         time_s=NOW_S,
         outlook="on_track",
-        advice=Advice("drive", "rural", (65, 85), "normal", text, "Stay on rural roads"),
+        advice=Advice("drive", "rural", (65, 85), "normal", text, "Stay on rural roads", 9.0),
         alerts=[],
         checks=CHECKS,
         trip=TRIP,
@@ -125,7 +125,8 @@ def make_status(**changes):
             latest_finish_s=7200,
             stop_time_needed_s=0,
             stop_time_allowed_s=587,
-            heading={"duration": 98, "share.urban": 35, "share.rural": 33, "share.motorway": 32},
+            heading={"duration": 98, "share.urban": 35, "share.rural": 33, "share.motorway": 32}
+            | {"distance.urban": 24.6, "distance.rural": 24.0, "distance.motorway": 23.0},
         ),
         provisional=Provisional(
             emissions=EMISSIONS,

@@ -10,10 +10,10 @@ from pemslive.model.status import Alert
 from pemslive.ui import looks
 from pemslive.ui.bars import draw_range
 from pemslive.ui.canvas import Canvas
-from pemslive.ui.checks import limits_text, live_look, value_text
+from pemslive.ui.checks import draw_check, limits_text, live_look, value_text
 from pemslive.ui.feed import Feed
 from pemslive.ui.large import large_rows
-from pemslive.ui.plot import Series, draw_plot
+from pemslive.ui.plot import Mark, Series, draw_plot
 from pemslive.ui.theme import PALETTES, rich_style
 from pemslive.ui.views.copilot import CopilotView
 from pemslive.ui.views.devices import DevicesView
@@ -46,7 +46,8 @@ def test_a_mark_is_on_the_right_side_of_its_limit(value, order):
 
 
 @pytest.mark.parametrize(
-    ("value", "text"), [(44.04, "44.04"), (43.996, "43.996"), (44, "44"), (35.26, "35.3")]
+    ("value", "text"),
+    [(44.04, "44.04"), (43.996, "43.996"), (44, "44"), (100 + 1e-14, "100"), (35.26, "35.3")],
 )
 def test_rounding_does_not_carry_a_figure_onto_its_limit(value, text):
     check = make_check("share.urban", "", value, 29, 44, "%")
@@ -67,6 +68,27 @@ def test_a_plot_keeps_a_single_peak_and_leaves_a_gap():
     top, *_, bottom = (row[7:] for row in rows(canvas))
     assert "⡇" in top
     assert bottom[16:19] == "   "
+
+
+def test_no_label_hides_a_mark():
+    marks = [Mark(28, 10, "● urban"), Mark(75, 12, "✗ rural"), Mark(103, 13, "● motorway")]
+    canvas = Canvas(32, 10)
+    draw_plot(canvas, [], x_span=(0, 140), y_span=(0, 40), marks=marks)
+    screen = " ".join(rows(canvas))
+    assert [screen.count(text) for text in ("●", "✗", "urban", "rural", "motorway")] == [
+        2,
+        1,
+        1,
+        1,
+        1,
+    ]
+
+
+def test_a_temperature_is_shown_in_celsius():
+    canvas = Canvas(80, 1)
+    draw_check(canvas, make_check("ambient_temperature", "Air", 293.15, 266.15, 308.15, "K"))
+    assert rows(canvas)[0].split()[2] == "20"
+    assert rows(canvas)[0].rstrip().endswith("-7 to 35 °C")
 
 
 @pytest.mark.parametrize("height", range(3, 12))

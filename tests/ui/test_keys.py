@@ -1,5 +1,6 @@
 import pytest
 from msgspec.structs import replace
+from textual import events
 
 from pemslive.model.link import Command, Playback
 from pemslive.model.status import Advice
@@ -37,6 +38,14 @@ async def test_a_marker_keeps_the_time_of_the_key_and_its_note_triggers_nothing(
         await until(pilot, "» [/eq2]")
         await pilot.press("m", "x", "escape")
         assert len(link.sent) == 1
+
+
+@in_event_loop
+async def test_a_note_typed_before_its_prompt_has_opened_is_kept():
+    async with open_dashboard(make_frame()) as (pilot, link):
+        for key in (*"mqueue", "enter"):
+            pilot.app.post_message(events.Key(key, None))
+        assert await sent(pilot, link, 1) == [Command("mark", "queue", NOW_S)]
 
 
 @both_sizes
@@ -147,7 +156,7 @@ async def test_mute_and_theme(size):
 
     advice = Advice("stop", "urban", None, "normal", "Stop where it is safe.", "Stop for 15 s")
     async with open_dashboard(make_frame(), size=size) as (pilot, link):
-        assert link.spoken == ["Stay on rural roads. 65 to 85."]
+        assert link.spoken == ["Stay on rural roads, 9 kilometres. 65 to 85."]
         await pilot.press("s")
         link.push(make_frame(status=make_status(advice=advice)))
         await until(pilot, "Stop where it is safe.")

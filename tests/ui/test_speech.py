@@ -37,6 +37,17 @@ def test_advice_is_spoken_when_it_changes_and_not_when_its_figures_run():
     assert spoken(frames) == [(200, "Stay in town. 30 to 50. Gentler.")]
 
 
+def test_the_distance_is_called_at_ten_five_and_two_kilometres_though_it_wavers():
+    def advice(time_s):
+        km = 12 - time_s / 50 + 0.3 * (time_s % 2)
+        return Advice("drive", "rural", (65, 85), "normal", "", "Stay on rural roads", km)
+
+    assert spoken([at(time_s, advice=advice(time_s)) for time_s in range(600)]) == [
+        (time_s, f"Stay on rural roads, {km} kilometres. 65 to 85.")
+        for time_s, km in ((100, 10), (350, 5), (500, 2))
+    ]
+
+
 def test_a_countdown_is_called_three_times():
     frames = [
         at(time_s, alerts=[Alert("longest_stop", "warning", "Move off.", 300 - time_s)])

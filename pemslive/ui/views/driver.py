@@ -4,7 +4,7 @@ from pemslive.model.link import Frame
 from pemslive.model.status import Alert, Status
 from pemslive.model.units import clock_text
 from pemslive.ui.canvas import Canvas, wrap
-from pemslive.ui.large import draw_large
+from pemslive.ui.large import NO_BREAK, draw_large, large_rows
 from pemslive.ui.looks import OUTLOOKS, SEVERITIES
 from pemslive.ui.view import FeedView
 from pemslive.ui.views.glance import STYLE_WORDS, Glance, glance
@@ -43,12 +43,21 @@ class DriverView(FeedView):
 def _draw_instruction(canvas: Canvas, now: Glance) -> None:
     """Draw the headline and its sentence over a rule, which carries the driving style."""
     rule = canvas.height - 1
-    draw_large(canvas.area(0, 0, height=rule - 2), now.headline)
+    _draw_headline(canvas.area(0, 0, height=rule - 2), now)
     lines = min(len(wrap(now.text, canvas.width)), 2)
     canvas.area(0, rule - lines, height=lines).paragraph(0, now.text, "bold", "centre")
     canvas.put(0, rule, "─" * canvas.width, "line")
     if style := STYLE_WORDS[now.style]:
         canvas.line(rule, f"   {style}   ", "bold ink on other", "centre")
+
+
+def _draw_headline(canvas: Canvas, now: Glance) -> None:
+    """Add how far or how long where it fits, at a size that stays as the figure runs down."""
+    like = f"{now.headline} 000{NO_BREAK}M"
+    if now.extent and large_rows(like, canvas.width, canvas.height):
+        draw_large(canvas, f"{now.headline} {now.extent.replace(' ', NO_BREAK)}", like=like)
+    else:
+        draw_large(canvas, now.headline)
 
 
 def _draw_speed(canvas: Canvas, now: Glance, air: int) -> None:

@@ -18,6 +18,7 @@ _DYNAMICS = (
     ("va_pos_95", "v·a_pos[95]", "m²/s³, keep below", True),
     ("rpa", "RPA", "m/s², keep above", False),
 )
+_ALWAYS_SHOWN = ("co2_g_km", "nox_mg_km", "pn_per_km")
 _AMOUNT_UNITS = {"g_km": "g/km", "mg_km": "mg/km", "per_km": "/km"}
 
 
@@ -50,7 +51,7 @@ def draw_dynamics(canvas: Canvas, frame: Frame) -> None:
 def amount_name(key: str) -> tuple[str, str]:
     """Return the gas and the unit of a key such as nox_mg_km."""
     gas, _, unit = key.partition("_")
-    return GAS_LABELS.get(gas, gas.upper()), _AMOUNT_UNITS.get(unit, unit)
+    return GAS_LABELS.get(gas, gas.capitalize()), _AMOUNT_UNITS.get(unit, unit)
 
 
 def amount_keys(emissions: Mapping[str, Amounts]) -> list[str]:
@@ -66,7 +67,7 @@ def draw_emissions(canvas: Canvas, running: Provisional | None) -> int:
     parts = [part for part in ("total", *running.emissions) if part in running.emissions]
     parts = list(dict.fromkeys(parts))[:2]
     keys = amount_keys(running.emissions)
-    keys = [key for key in keys if key in running.limits or key == "co2_g_km"] or keys
+    keys = [key for key in keys if key in running.limits or key in _ALWAYS_SHOWN] or keys
     header = " " * 12 + "".join(f"{part_name(part):>9}" for part in parts)
     table.line(0, header if keys else "No emissions yet. They need gases and a flow.", "dim")
     for y, key in enumerate(keys, 1):
@@ -74,9 +75,10 @@ def draw_emissions(canvas: Canvas, running: Provisional | None) -> int:
         limit = running.limits.get(key)
         table.put(table.put(0, y, amount_name(key)[0], "bold") + 1, y, amount_name(key)[1], "dim")
         x = table.put(12, y, "".join(f"{number(value):>9}" for value in values), "bold") + 2
-        if limit is not None and values[0] is not None:
-            sign, role = ("✓", "good") if values[0] <= limit else ("▲", "warn")
-            draw_range(table.area(x, y, table.width - x - 12), values[0], None, limit, role)
+        worst = max((value for value in values if value is not None), default=None)
+        if limit is not None and worst is not None:
+            sign, role = ("✓", "good") if worst <= limit else ("▲", "warn")
+            draw_range(table.area(x, y, table.width - x - 12), worst, None, limit, role)
             table.put(table.put(table.width - 11, y, sign, role), y, f" ≤ {number(limit)}", "dim")
     shares = running.normal_windows_pct.values()
     windows = f"Normal windows {' / '.join(number(share, 0) for share in shares)} %   " * bool(

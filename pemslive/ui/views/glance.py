@@ -8,7 +8,7 @@ from pemslive.model.units import clock_text
 from pemslive.ui.canvas import Canvas
 from pemslive.ui.feed import Feed
 from pemslive.ui.looks import DEVICE_STATES, OUTLOOKS, VERDICTS, Look
-from pemslive.ui.text import number
+from pemslive.ui.text import extent, number
 
 STYLE_WORDS: dict[Style, str] = {"gentler": "↓ GENTLER", "normal": "", "livelier": "↑ LIVELIER"}
 
@@ -23,6 +23,7 @@ class Glance(NamedTuple):
     speed_kmh: float | None = None
     band_kmh: tuple[float, float] | None = None
     style: Style = "normal"
+    extent: str = ""
 
     @property
     def speed_text(self) -> str:
@@ -62,6 +63,7 @@ def glance(feed: Feed, frame: Frame) -> Glance:
         speed_kmh,
         advice.speed_kmh,
         advice.style,
+        extent(advice),
     )
 
 
@@ -72,7 +74,8 @@ def draw_glance(canvas: Canvas, feed: Feed, frame: Frame) -> Canvas:
     figures = f"{now.speed_text} km/h  {clock_text(trip.duration_s)}  {trip.distance_km:.1f} km "
     canvas.line(0, figures, "bold", "right")
     words = canvas.area(x, 0, canvas.width - x - len(figures) - 2, 1)
-    brief = "  ".join(filter(None, (now.headline, now.band_text, STYLE_WORDS[now.style])))
+    order = f"{now.headline} {now.extent}".strip()
+    brief = "  ".join(filter(None, (order, now.band_text, STYLE_WORDS[now.style])))
     words.line(0, brief, "bold")
     if words.width - len(brief) > 40:
         words.area(len(brief) + 3, 0).line(0, now.text, "dim")

@@ -14,15 +14,20 @@ def part_name(part: str) -> str:
 
 
 def draw_progress_rows(canvas: Canvas, status: Status) -> None:
-    """Draw a bar for each part and one for the time, each full when no more is needed."""
+    """Draw a bar for each part and one for the time, each full at the coach's aim."""
     forecast, trip = status.forecast, status.trip
+    aims = forecast.heading if forecast and status.outlook != "complete" else {}
     rows: list[tuple[str, float, float | None, str]] = []
     for name, part in trip.parts.items():
-        need = forecast.parts.get(name) if forecast else None
-        left_km = need.least_km * (need.least_km >= _NOTHING_KM) if need else None
+        left_km = None
+        if need := forecast and forecast.parts.get(name):
+            left_km = max(need.least_km, aims.get(f"distance.{name}", 0) - part.distance_km)
+            left_km *= left_km >= _NOTHING_KM
         text = f"{left_km:.1f} km to go" if left_km else f"{part.distance_km:.1f} km"
         rows.append((part_name(name), part.distance_km, left_km, text))
     finish_s = forecast.earliest_finish_s if forecast else None
+    if finish_s is not None:
+        finish_s = max(finish_s, 60 * aims.get("duration", 0))
     left_s = None if finish_s is None else max(finish_s - trip.duration_s, 0)
     goal = f" of {finish_s / 60:.0f}" if finish_s and left_s else ""
     text = f"{trip.duration_s // 60}{goal} min"

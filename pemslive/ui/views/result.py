@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from pemslive.model.link import Frame
-from pemslive.model.result import Check, Group, PartSummary, Result, TripSummary
+from pemslive.model.result import TRIP_GROUPS, Check, Group, PartSummary, Result, TripSummary
 from pemslive.model.units import clock_text
 from pemslive.ui.canvas import Canvas
 from pemslive.ui.checks import draw_check, final_look, tally
@@ -80,7 +80,12 @@ def _check_rows(title: str, checks: Sequence[Check]) -> list[RowPainter]:
 
 def _faults(result: Result) -> list[RowPainter]:
     binding = [check for check in result.checks if check.binding and check.group in _GROUP_TITLES]
-    return _check_rows("Why it is invalid", [check for check in binding if check.status == "fail"])
+    if failed := [check for check in binding if check.status == "fail"]:
+        return _check_rows("Why it is invalid", failed)
+    if result.trip_verdict != "incomplete":
+        return []
+    unknown = [c for c in binding if c.status == "not_evaluated" and c.group in TRIP_GROUPS]
+    return _check_rows("Why it is incomplete", unknown)
 
 
 def _rules(result: Result) -> list[RowPainter]:
