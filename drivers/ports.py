@@ -221,10 +221,13 @@ class _Serial:
             raise _serial_error(error) from None
 
     def read(self) -> bytes:
-        data = self._serial.read(1)
-        if data:
-            time.sleep(self._gather_s)
-            data += self._serial.read(self._serial.in_waiting)
+        try:
+            data = self._serial.read(1)
+            if data:
+                time.sleep(self._gather_s)
+                data += self._serial.read(self._serial.in_waiting)
+        except OSError:
+            raise PortError("its port has gone: check the cable") from None
         return data
 
     def write(self, data: bytes) -> None:

@@ -119,7 +119,9 @@ def _elm327(heard: bytes) -> _Found:
 
 
 def _slcan(heard: bytes) -> _Found:
-    return _slcan_table() if re.search(rb"(?:\A|[\r\a])V[0-9A-F]{4}\r", heard) else None
+    # One that does not tell its version still ends each answer, or refusal, in this way.
+    is_adapter = re.search(rb"(?:\A|[\r\a])V[0-9A-F]{4}\r|\A[\r\a]{3,}\Z", heard)
+    return _slcan_table() if is_adapter else None
 
 
 # The first of each doubled question clears what an adapter has heard before.

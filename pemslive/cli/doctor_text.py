@@ -68,6 +68,8 @@ def _device(device: DeviceReport) -> Iterator[RenderableType]:
     warning = "  implausible: check columns and units"
     rows = [(name, text + warning * (name in device.implausible)) for name, text in rows]
     rows += device.facts.items()
+    if any(name.startswith(f"x_{device.name}_") for name in device.values):
+        rows.append(("", "These count for no check until `columns` names their channels."))
     if device.rejected:
         rows.append(("damaged messages", str(device.rejected)))
     yield _rows(rows)

@@ -95,7 +95,7 @@ class EventLog(Extension):
     name = "log"
 
     async def run(self, recorder: "Recorder") -> None:
-        self._hub = recorder.hub
+        self._recorder, self._hub = recorder, recorder.hub
         self._printer = threading.Thread(target=self._keep_printing, daemon=True)
         self._printer.start()
 
@@ -107,7 +107,8 @@ class EventLog(Extension):
         while not self._hub.is_drained(cursor):
             frame = self._hub.next_frame(cursor, timeout_s=1.0, history_s=0)
             for event in frame.events if frame else ():
-                if event.kind != "advice":
+                # The command ends with `unwritten` as its message.
+                if event.kind != "advice" and event.text != str(self._recorder.unwritten):
                     when = "" if event.time_s is None else clock_text(event.time_s)
                     text = "".join(c if c.isprintable() else " " for c in event.text)
                     click.echo(f"{when:>8}  {text}", err=True)

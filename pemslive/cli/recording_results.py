@@ -51,7 +51,9 @@ def write_results(session: Path) -> Outcome:
     except Exception as error:
         if not isinstance(error, OSError | InputError):
             _log.debug("The result or the report failed.", exc_info=error)
-        cause = error.strerror if isinstance(error, OSError) else str(error) or repr(error)
+        # The system's own words name no draft file.
+        root = error.__context__ if isinstance(error.__context__, OSError) else error
+        cause = root.strerror if isinstance(root, OSError) else str(root).rstrip(".") or repr(root)
         problem = (
             f"The {'report' if result else 'result'} could not be written: {cause}. The record is "
             f"safe. Try again with: pemslive report {path_text(session)} --out report.html"
