@@ -77,7 +77,7 @@ def follow(steering: Steering, progress: Progress, ahead: Ahead | None) -> Advic
     elif steering.cold:
         road, headline = "Cold start: keep rolling in town", "Cold start: easy pace"
     elif steering.swinging and not new_road:
-        headline = "Speed up" if steering.pace == "brisk" else "Ease off"
+        headline = "Speed up" if steering.pace == "peak" else "Ease off"
     if progress.standing_s and (not progress.totals.km or steering.must_move):
         headline = "Move off when safe"
     low, high = told.band

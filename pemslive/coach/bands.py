@@ -2,18 +2,21 @@
 
 from typing import Literal
 
-from pemslive.coach.terms import FAST, PARTS, TOWN, Terms
+from pemslive.coach.terms import FAST, MIDDLE, PARTS, TOWN, Terms
 
 Band = tuple[float, float]
-Pace = Literal["slow", "usual", "brisk", "wide"]
+Pace = Literal["slow", "usual", "brisk", "wide", "dip", "peak", "top"]
 
 DEFAULT_SPEED_LIMIT_KMH = 130.0
 # Bands are round numbers, and keep this far from the edges of their part.
 _STEP_KMH = 5.0
+# The ends of a swing go nearer, since all of it that is inside the part counts.
+_EDGE_KMH = 2.0
+_CRAWL_KMH = 10.0
 
 
 class Bands:
-    """For each part, a usual band, its two ends, and the widest that stays in the part."""
+    """For each part, a usual band, its two ends, a wide one, and the ends of a swing."""
 
     def __init__(self, terms: Terms, limit_kmh: float) -> None:
         self._terms = terms
@@ -30,23 +33,40 @@ class Bands:
         return [kmh * (0.72 if part == TOWN else 1) for part, kmh in enumerate(middles)]
 
     def _of_part(self, part: int) -> dict[Pace, Band]:
-        speeds = self._terms.speeds[part]
+        terms, speeds = self._terms, self._terms.speeds[part]
         low = usual_low = speeds.low + _STEP_KMH
         high = usual_high = speeds.high - _STEP_KMH
+        floor, ceiling = speeds.low + _EDGE_KMH, speeds.high - _EDGE_KMH
         if part == TOWN:
             low, usual_low = _round(speeds.high / 3), _round(speeds.high / 2)
-            usual_high = _round(speeds.high * 0.85)
+            usual_high, floor, ceiling = _round(speeds.high * 0.85), _CRAWL_KMH, high
         elif part == FAST:
             usual_low, high = self._fast_band()
-            usual_high = high
+            usual_high = ceiling = high
+        wide = (usual_low - _STEP_KMH if part == FAST else floor, ceiling)
+        if terms.parts_sharing_bin(part) == (TOWN, MIDDLE):
+            # Parts whose dynamics count together are narrow, so each reaches into the other.
+            floor, reach_kmh = _CRAWL_KMH, 2 * _STEP_KMH
+            wide = (
+                (floor, speeds.high + reach_kmh)
+                if part == TOWN
+                else (speeds.low - reach_kmh, speeds.high)
+            )
         end_kmh = max(_STEP_KMH, _round(0.4 * (high - low)))
         bands: dict[Pace, Band] = {
             "slow": (low, low + end_kmh),
             "usual": (usual_low, usual_high),
             "brisk": (high - end_kmh, high),
-            "wide": (low, high),
+            "wide": wide,
+            "dip": (floor, floor + _STEP_KMH),
+            "peak": (ceiling - _STEP_KMH, ceiling),
         }
-        return {pace: capped(band, self.limit_kmh) for pace, band in bands.items()}
+        bands = {pace: capped(band, self.limit_kmh) for pace, band in bands.items()}
+        if part == FAST:
+            # Where the limit is the very speed that has to be reached, no slower one will do.
+            top_kmh, (low, high) = terms.aim("motorway_top_speed").low, bands["brisk"]
+            bands["top"] = (max(low, min(top_kmh + _EDGE_KMH, high - 1)), high)
+        return bands
 
     def _fast_band(self) -> Band:
         terms = self._terms

@@ -35,12 +35,13 @@ def flaws(progress: Progress, part: int, care: float) -> list[Flaw]:
         hold_fixed("motorway_mean_speed", stretch.mean_kmh, 0.01, 0.01)
         hold_fixed("overspeed_share", totals.overspeed_pct(terms), 0.0, 0.1)
     for index, each in enumerate(terms.bins):
-        if part in each.parts:
+        # A bin that a faster part shares is better mended there.
+        if each.parts[-1:] == (part,):
             stretch = totals.bins[index]
             hold_fixed(each.samples_id, stretch.accelerating_s, 0.04)
-            hold(each.rpa_id, stretch.rpa, terms.aim(each.rpa_id, stretch.mean_kmh), 0.1, 0.0)
+            hold(each.rpa_id, stretch.rpa, terms.aim(each.rpa_id, stretch.mean_kmh), 0.06, 0.0)
             va = progress.va_pos_95(index, hard_s=round(3 * care))
-            if va is not None and (len(each.parts) < len(terms.names) or part == FAST):
+            if va is not None:
                 hold(each.va_id, va, terms.aim(each.va_id, stretch.mean_kmh), 0.05, 0.03)
     return found
 

@@ -93,13 +93,12 @@ class PaceCoach:
             4 if self.pace == "slow" else 1
         ):
             return "slow"
+        if totals.top_kmh < terms.aim("motorway_top_speed").low:
+            return "top"
         owed_s = terms.aim("time_above_100").low - totals.above_s
         behind = (
-            totals.top_kmh < terms.aim("motorway_top_speed").low
-            or (owed_s > 0 and (self.pace == "brisk" or totals.above_s < 0.5 * fast.seconds))
-            or 100 * totals.fast_s
-            < terms.aim("fast_share").low
-            * max(fast.seconds, 1)
-            * (2 if self.pace == "brisk" else 1.5)
+            owed_s > 0 and (self.pace == "brisk" or totals.above_s < 0.5 * fast.seconds)
+        ) or 100 * totals.fast_s < terms.aim("fast_share").low * max(fast.seconds, 1) * (
+            2 if self.pace == "brisk" else 1.5
         )
         return "brisk" if behind else None

@@ -6,7 +6,7 @@ Unlike the bounds, a plan takes the speeds that this car has really kept in this
 from typing import NamedTuple
 
 from pemslive.coach.terms import FAST, MIDDLE, PARTS, TOWN, Range, Terms
-from pemslive.coach.totals import Totals
+from pemslive.coach.totals import Stretch, Totals
 from pemslive.model.units import SECONDS_PER_HOUR
 
 # How far towards its middle each share is pulled, tried in turn until the time suffices.
@@ -28,13 +28,19 @@ class Plan(NamedTuple):
     quickest_s: float
 
 
-def make_plan(terms: Terms, totals: Totals, usual_kmh: list[float]) -> Plan:
-    """Plan the rest of the trip. `usual_kmh` is the speed expected in each part."""
-    speeds_kmh = [
-        (SECONDS_PER_HOUR * part.km + kmh * _TRUST_AFTER_S) / (part.seconds + _TRUST_AFTER_S)
-        for part, kmh in zip(totals.parts, usual_kmh, strict=True)
+def make_plan(terms: Terms, totals: Totals, usual_kmh: list[float], asked: list[Stretch]) -> Plan:
+    """Plan the rest of the trip.
+
+    `usual_kmh` is the speed to expect in each part at first. `asked` has the time for which
+    each part has been asked for, and the distance that this gave it in spite of the traffic.
+    """
+    speeds_kmh = list(map(_likely_kmh, totals.parts, usual_kmh))
+    # Time spent in another part's speeds is not all lost, so it counts by half.
+    gains_kmh = [
+        (kmh + min(kmh, _likely_kmh(each, kmh))) / 2
+        for kmh, each in zip(speeds_kmh, asked, strict=True)
     ]
-    planner = _Planner(terms, totals, speeds_kmh)
+    planner = _Planner(terms, totals, gains_kmh)
     shortest_s, longest_s = terms.duration_s
     for centring in _CENTRING:
         goals = planner.least_goals(centring)
@@ -44,6 +50,12 @@ def make_plan(terms: Terms, totals: Totals, usual_kmh: list[float]) -> Plan:
     km = [goal - part.km for goal, part in zip(goals, totals.parts, strict=True)]
     quickest_s = planner.finish_s(planner.least_goals(_CENTRING[-2]))
     return Plan(km, speeds_kmh, planner.finish_s(goals), quickest_s)
+
+
+def _likely_kmh(stretch: Stretch, usual_kmh: float) -> float:
+    return (SECONDS_PER_HOUR * stretch.km + usual_kmh * _TRUST_AFTER_S) / (
+        stretch.seconds + _TRUST_AFTER_S
+    )
 
 
 class _Planner:

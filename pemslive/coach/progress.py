@@ -22,14 +22,14 @@ class Progress:
         # The last speed known.
         self.speed_kmh = 0.0
         self.standing_s = 0
-        # The bins and v·a of the second before this one, if it was accelerating. Never smoothed.
-        self.pushes: list[tuple[int, float]] = []
+        # The v·a of the second before this one if it was accelerating, else zero. Never smoothed.
+        self.va = 0.0
         self._va: list[Sequence[float]] = [() for _ in terms.bins]
         self._before_kmh = (math.nan, math.nan)
 
     def update(self, speed_kmh: float | None) -> None:
         """Catch up with the counters, whose newest second had this speed."""
-        self._note_pushes(math.nan if speed_kmh is None else speed_kmh)
+        self._note_va(math.nan if speed_kmh is None else speed_kmh)
         if speed_kmh is not None:
             self.speed_kmh = speed_kmh
         self.standing_s = self.counter.stop.length_s
@@ -50,14 +50,12 @@ class Progress:
             tally.max_speed.value if tally.max_speed else 0.0,
         )
 
-    def _note_pushes(self, after_kmh: float) -> None:
+    def _note_va(self, after_kmh: float) -> None:
         before_kmh, speed_kmh = self._before_kmh
         self._before_kmh = (speed_kmh, after_kmh)
-        self.pushes = []
         acceleration_ms2 = (after_kmh - before_kmh) / (2 * KMH_PER_MS)
-        if acceleration_ms2 > self.terms.rules.dynamics.accelerating_above_ms2:
-            va = speed_kmh * acceleration_ms2 / KMH_PER_MS
-            self.pushes = [(index, va) for index in self.terms.bins_of(speed_kmh)]
+        rising = acceleration_ms2 > self.terms.rules.dynamics.accelerating_above_ms2
+        self.va = speed_kmh * acceleration_ms2 / KMH_PER_MS if rising and speed_kmh > 0 else 0.0
 
     def va_pos_95(self, index: int, hard_s: int = 0) -> float | None:
         """Return a bin's v·a_pos[95] after `hard_s` more seconds as hard as its hardest."""

@@ -10,18 +10,23 @@ from pemslive.coach.progress import Progress
 from pemslive.coach.route import Ahead
 from pemslive.coach.stops import StopCoach
 from pemslive.coach.style import StyleCoach
+from pemslive.coach.supply import Supply
+from pemslive.coach.swings import Swings
 from pemslive.coach.terms import MIDDLE, PARTS, TOWN
+from pemslive.coach.totals import Stretch
+from pemslive.coach.width import Width
 from pemslive.model.status import Style
+from pemslive.model.units import SECONDS_PER_HOUR
 
 DECIDE_EVERY_S = 5
 _LEAST_STAY_S = 90
 # Changes of instruction are paid for from a credit, which grows by less than one a minute.
-_CREDIT_PER_S = 0.85 / 60
-_FIRST_CREDIT = 4.0
+_CREDIT_PER_S = 0.9 / 60
+_FIRST_CREDIT, _AT_EASE_CREDIT = 4.0, 15.0
 # A driver who has kept to another part for this long is coached there.
 _FOLLOW_AFTER_S = 150
-_SWING_AFTER_S = 200
-_SWING_RESERVE = (16.0, 10.0, 1.0)
+# The style is set for the next part this long before it.
+_PREPARE_S = 120
 
 
 class Instruction(NamedTuple):
@@ -42,8 +47,14 @@ class Steering:
         self._progress = progress
         self._bands = bands
         self._pace = PaceCoach(progress)
-        self._style = StyleCoach(progress)
+        self._supply = Supply(progress)
+        tops_kmh = [bands.get(part, "usual")[1] for part in PARTS]
+        self._style = StyleCoach(progress, self._supply, tops_kmh)
+        self._swings = Swings(progress, self._supply, bands)
         self.stops = StopCoach(progress)
+        self._widths = [Width() for _ in PARTS]
+        # For each part: the time for which it was asked for, and the distance that this gave it.
+        self._asked = [Stretch() for _ in PARTS]
         self.plan = self._make_plan()
         # What keeps the car in this part now that its distance is done.
         self.mending: Flaw | None = None
@@ -53,16 +64,15 @@ class Steering:
         self._part_s = 0
         self._elsewhere_s = [0 for _ in PARTS]
         self._credit = _FIRST_CREDIT
-        self._swing: Pace | None = None
-        self._swing_s = 0
         self._band_s = 0
+        self._is_tame = False
         self._chosen: tuple[Pace, bool] = ("usual", False)
         self.instruction = self._instruction(self.cold, None)
 
     @property
     def swinging(self) -> bool:
         """Whether the band goes up and down to draw out accelerations."""
-        return self._swing is not None
+        return self.pace in ("dip", "peak")
 
     @property
     def pace(self) -> Pace:
@@ -81,6 +91,10 @@ class Steering:
         return self._progress.standing_s > long_s or self.stops.just_ended
 
     @property
+    def _is_wide(self) -> bool:
+        return self._is_tame and self._widths[self._part].helps(self._progress.totals.duration_s)
+
+    @property
     def cold(self) -> bool:
         """Whether the cold-start rules still hold."""
         return self._progress.terms.has_cold_start and self._progress.counter.cold_start_left_s > 0
@@ -89,23 +103,28 @@ class Steering:
         """Return this second's instruction. `ahead` is the rest of a fixed route."""
         cold = self.cold
         self._part_s += 1
-        self._swing_s += 1
         self._band_s += 1
         self._credit += _CREDIT_PER_S
         self._watch_driver()
         self._pace.observe(self._part)
-        self._style.observe(self._part)
-        stopping = self.stops.wanted_s > 0
-        if self._progress.totals.duration_s % DECIDE_EVERY_S == 0:
-            self.plan = ahead.plan if ahead else self._make_plan()
-            if not stopping:
-                self._decide(cold, ahead)
+        self._style.observe()
+        if not self._swings.pace:
+            self._supply.observe()
+        was_stopping = self.stops.wanted_s > 0
         in_town = self._part == self.instruction.road == TOWN and not cold
         self.stops.step(
-            may_start=in_town and self._credit >= (0 if self.mending else 1),
+            may_start=in_town and self.pace != "dip" and self._credit + self._loan() >= -1,
             urgent=self.mending is not None,
+            sparing=self._credit < _AT_EASE_CREDIT,
             idle_s=ahead.idle_s if ahead else 0.0,
         )
+        due = self._progress.totals.duration_s % DECIDE_EVERY_S == 0
+        if due:
+            self.plan = ahead.plan if ahead else self._make_plan()
+        if not self.stops.wanted_s and (due or was_stopping):
+            self._decide(cold, ahead, free=was_stopping)
+        elif due and self._style.style != "normal":
+            self._decide_style()
         instruction = self._instruction(cold, ahead)
         self.road_s = self.road_s + 1 if instruction.road == self.instruction.road else 0
         self._credit -= instruction != self.instruction
@@ -113,9 +132,12 @@ class Steering:
         return instruction
 
     def _make_plan(self) -> Plan:
-        return make_plan(self._progress.terms, self._progress.totals, self._bands.usual_kmh())
+        return make_plan(
+            self._progress.terms, self._progress.totals, self._bands.usual_kmh(), self._asked
+        )
 
-    def _decide(self, cold: bool, ahead: Ahead | None) -> None:
+    def _decide(self, cold: bool, ahead: Ahead | None, free: bool) -> None:
+        """With `free`, the instruction changes in this second anyway."""
         part = self._part
         if cold:
             part = TOWN
@@ -125,43 +147,71 @@ class Steering:
             part = self._choose_part()
         moved = part != self._part
         if moved:
-            self._part, self._part_s, self._swing = part, 0, None
+            self._part, self._part_s, self._swings.pace = part, 0, None
             self._elsewhere_s = [0 for _ in PARTS]
             self._pace.observe(part)
         hurry = self.plan.finish_s > self._progress.terms.duration_s.high - 1.5 * RESERVE_S
-        self._pace.decide(cold, hurry)
-        self._style.decide(self.plan, may_start=self._credit >= 2)
-        self._decide_swing(cold)
+        # A brisk band is narrow, which a tame driver cannot afford.
+        self._pace.decide(cold, hurry and not self._is_wide)
+        needed = not cold and self._needs_swings(part)
+        turned = self._swings.decide(part, needed, self._credit + self._loan())
+        # During swings the style changes with the band, so that it costs no change of its own.
+        if turned or not self._swings.pace or self._band_s > 30:
+            self._decide_style()
+        # The wide band comes with a call for more, so that it costs no change of its own.
+        self._is_tame |= self._style.style == "livelier" or self._swings.pace is not None
         wanted = (self._wanted_pace(cold, ahead), self._pace.quiet_road and not ahead)
-        may_change = self._band_s >= 20 and (cold or self._credit >= 1)
-        if moved or (wanted != self._chosen and may_change):
+        may_change = self._band_s >= 20 and (cold or self._credit + self._loan() >= 0)
+        if free or moved or turned or (wanted != self._chosen and may_change):
             self._chosen, self._band_s = wanted, 0
 
     def _wanted_pace(self, cold: bool, ahead: Ahead | None) -> Pace:
-        if self._swing or self._pace.pace != "usual":
-            return self._swing or self._pace.pace
+        if self._swings.pace or self._pace.pace != "usual":
+            return self._swings.pace or self._pace.pace
         if ahead and ahead.idle_s > 0:
             return "slow"
-        # The wide band comes with a call for livelier driving, so that it costs no extra change.
-        lively = self._style.style == "livelier" or self._chosen[0] == "wide"
-        return "wide" if lively and not cold else "usual"
+        return "wide" if self._is_wide and not cold else "usual"
 
-    def _decide_swing(self, cold: bool) -> None:
-        """Where asking for livelier driving has not been enough, move the band itself."""
-        tame = self._style.tame_s >= (_SWING_AFTER_S / 2 if self._swing else _SWING_AFTER_S)
-        # Swings do most for the fastest part, so the earlier ones leave credit for it.
-        spare_credit = self._credit - _SWING_RESERVE[self._part] * (self.mending is None)
-        if cold or not tame or spare_credit < (0 if self._swing else 4):
-            self._swing = None
-            return
-        low, high = self._bands.get(self._part, self._swing or "usual")
-        speed_kmh = self._progress.speed_kmh
-        arrived = speed_kmh >= low if self._swing == "brisk" else speed_kmh <= high
-        if self._swing_s >= (25 if arrived else 60):
-            self._swing, self._swing_s = "slow" if self._swing == "brisk" else "brisk", 0
+    def _loan(self) -> float:
+        """Return the credit that may be borrowed, since a valid trip lasts long enough to repay it."""
+        now_s, shortest_s = self._progress.totals.duration_s, self._progress.terms.duration_s.low
+        return max(0.0, min(now_s / 300, (shortest_s - now_s) / 150))
+
+    def _bin_km(self, part: int) -> float:
+        """Return the distance planned in all the parts that share this one's dynamics."""
+        return sum(self.plan.km[each] for each in self._progress.terms.parts_sharing_bin(part))
+
+    def _needs_swings(self, part: int) -> bool:
+        is_last = part == self._progress.terms.parts_sharing_bin(part)[-1]
+        return is_last and self._swings.are_needed(part, self._bin_km(part))
+
+    def _is_better_mended_next(self, part: int) -> bool:
+        """Tell whether to move on early, because swings in the next part add to this one too."""
+        return (
+            part + 1 in self._progress.terms.parts_sharing_bin(part)
+            and self.plan.km[part] < 0.6 * self.plan.km[part + 1]
+            and self._swings.are_needed(part + 1, 0.8 * self._bin_km(part))
+            and not flaws(self._progress, part, care=1.0)
+        )
+
+    def _decide_style(self) -> None:
+        part = self._part
+        left_s = SECONDS_PER_HOUR * self.plan.km[part] / max(self.plan.speeds_kmh[part], 1.0)
+        near = PARTS[part : part + 1 + (left_s < _PREPARE_S and not self.mending)]
+        self._style.decide(
+            set(near), self._bin_km(part), self._credit, self._credit + self._loan() > -2
+        )
 
     def _watch_driver(self) -> None:
-        driven = self._progress.terms.part_of(self._progress.speed_kmh)
+        progress, speed_kmh = self._progress, self._progress.speed_kmh
+        if self.pace == "wide" and not self.instruction.stop and self._band_s > 15:
+            self._widths[self._part].observe(
+                progress.totals.duration_s, self.instruction.band, speed_kmh
+            )
+        driven = progress.terms.part_of(speed_kmh)
+        if self._elsewhere_s[self._part] or self._asked[self._part].seconds:
+            self._asked[self._part].seconds += 1
+            self._asked[self._part].km += (driven == self._part) * speed_kmh / SECONDS_PER_HOUR
         for part in PARTS:
             self._elsewhere_s[part] = min(
                 200, max(0, self._elsewhere_s[part] + (1 if part == driven else -4))
@@ -173,6 +223,9 @@ class Steering:
             if self._elsewhere_s[part] >= _FOLLOW_AFTER_S and self.plan.km[part] > 2:
                 self.mending = None
                 return part
+        if self._is_better_mended_next(now):
+            self.mending = None
+            return now + 1
         # Onward first, and then back the way that leads home.
         for part in (*PARTS[now:], *reversed(PARTS[:now])):
             if self.plan.km[part] > (0.05 if part == now else 0.5):
@@ -214,5 +267,5 @@ class Steering:
             band = capped(band, ahead.ceiling_kmh)
         road = ahead.road if ahead else MIDDLE if quiet_road else self._part
         if self.stops.wanted_s:
-            return self.instruction._replace(stop=True)
+            return self.instruction._replace(style=self._style.style, stop=True)
         return Instruction(road, self._part, band, self._style.style, stop=False)

@@ -7,8 +7,10 @@ from pemslive.coach.progress import Progress
 from pemslive.coach.terms import TOWN
 
 # Fractions of the way through the allowed range of the stop share.
-_ASK_BELOW, _AIM_AT = 0.25, 0.42
-_SHORTEST_S, _LONGEST_S = 20, 90
+_ASK_BELOW, _AIM_AT = 0.3, 0.5
+# While changes of advice are scarce, the share may come this much nearer its lower limit.
+_SPARING = 0.13
+_SHORTEST_S, _LONGEST_S = 40, 90
 # A driver who finds no place to stop within this time is let off.
 _PATIENCE_S = 90
 _SETTLE_S = 20
@@ -36,7 +38,7 @@ class StopCoach:
         """Whether the car still stands in a stop that was asked for and is over."""
         return self._has_stood and self._progress.standing_s > self._since_s
 
-    def step(self, may_start: bool, urgent: bool, idle_s: float = 0.0) -> None:
+    def step(self, may_start: bool, urgent: bool, sparing: bool, idle_s: float = 0.0) -> None:
         """Take in a second. `idle_s` is time that the trip has to lose somewhere."""
         progress = self._progress
         slow = progress.speed_kmh <= progress.terms.speeds[TOWN].high + 10
@@ -52,9 +54,10 @@ class StopCoach:
         self._since_s += 1
         rested = self._since_s >= (60 if urgent else 180)
         if may_start and rested and self._in_town_s >= _SETTLE_S and not progress.standing_s:
-            self.wanted_s, self._asked_s, self._has_stood = self._length_s(idle_s), 0, False
+            length_s = self._length_s(idle_s, _ASK_BELOW - _SPARING * (sparing and not urgent))
+            self.wanted_s, self._asked_s, self._has_stood = length_s, 0, False
 
-    def _length_s(self, idle_s: float) -> int:
+    def _length_s(self, idle_s: float, ask_below: float) -> int:
         terms, totals = self._progress.terms, self._progress.totals
         allowed = terms.aim("stop_share")
         low, high = allowed.within(0, 40)
@@ -62,7 +65,7 @@ class StopCoach:
         owed_s = 0.0
         if idle_s > 0 and share < high - 0.2 * (high - low):
             owed_s = idle_s
-        elif allowed.low > 0 and share < low + _ASK_BELOW * (high - low):
+        elif allowed.low > 0 and share < low + ask_below * (high - low):
             owed_s = (low + _AIM_AT * (high - low) - share) / 100 * totals.stop_base_s(terms)
         elif totals.stops < terms.aim("stop_count").low and totals.parts[TOWN].seconds > 600:
             owed_s = 1.0

@@ -100,6 +100,15 @@ class Terms:
         """Return the dynamics bins that a speed belongs to."""
         return [i for i, b in enumerate(self.bins) if b.speeds.low < speed_kmh <= b.speeds.high]
 
+    def bin_of_part(self, part: int) -> int | None:
+        """Return the first dynamics bin that a part's speeds fall in."""
+        return next((i for i, each in enumerate(self.bins) if part in each.parts), None)
+
+    def parts_sharing_bin(self, part: int) -> tuple[int, ...]:
+        """Return the parts whose dynamics are judged together with this one's."""
+        index = self.bin_of_part(part)
+        return (part,) if index is None else self.bins[index].parts
+
     @cached_property
     def duration_s(self) -> Range:
         """The duration to steer for. A missing end gets a workable stand-in."""
