@@ -20,7 +20,7 @@ class LoadClass(NamedTuple):
     load_n: float
     a_n: float
     b_n_per_kmh2: float
-    up_to_kg: float = float("inf")
+    up_to_kg: float | None = None
 
 
 class FuelFigures(Settings, frozen=True):

@@ -75,7 +75,8 @@ class LoadResult(Outcome, kw_only=True, tag_field="procedure", tag="load"):
 
 def load_class(reference_mass_kg: float) -> LoadClass:
     """Return the row of Table 3 for a reference mass."""
-    return next(row for row in tables().load_classes if reference_mass_kg <= row.up_to_kg)
+    rows = tables().load_classes
+    return next(row for row in rows if row.up_to_kg is None or reference_mass_kg <= row.up_to_kg)
 
 
 def load_setting(setting: LoadSetting) -> LoadResult:
