@@ -11,8 +11,10 @@ from pemslive.cli.judging import Judging, judging_options
 from pemslive.cli.options import EXIT_BAD_INPUT, EXIT_FAILED, PATH, json_option, print_json
 from pemslive.model.errors import InputError
 from pemslive.model.output import create_files, refuse_existing
+from pemslive.model.text import printable
 
 if TYPE_CHECKING:
+    from pemslive.evaluation.evaluate import Evaluation
     from pemslive.model.result import Result
 
 
@@ -43,20 +45,27 @@ def command(
     _ = judging.given
     if csv_path is not None:
         refuse_existing(csv_path)
+    explain = not as_json and (every_check or len(trips) == 1)
     outcomes: list[Result | tuple[str, str]] = []
-    for path in _with_progress(trips):
+    # Results that go to the terminal as they come show the progress themselves.
+    with_bar = sys.stderr.isatty() and not ((explain or as_json) and sys.stdout.isatty())
+    for path in _with_progress(trips, with_bar and len(trips) > 1):
         try:
-            outcomes.append(judging.evaluate(path).result)
+            evaluation = judging.evaluate(path)
         except InputError as error:
             if len(trips) == 1:
                 raise
-            click.echo(f"pemslive: {error}", err=True)
             outcomes.append((str(path), str(error)))
-        else:
-            if as_json:
-                print_json(outcomes[-1])
-    if csv_path is not None or not as_json:
-        _summarise(outcomes, every_check, csv_path, as_json)
+            continue
+        outcomes.append(evaluation.result)
+        if as_json:
+            print_json(evaluation.result)
+        elif explain:
+            _explain(evaluation, every_check, more=len(trips) > 1)
+    for outcome in outcomes:
+        if isinstance(outcome, tuple):
+            click.echo(f"pemslive: {printable(outcome[1])}", err=True)
+    _summarise(outcomes, csv_path, as_table=len(trips) > 1 and not as_json)
     results = [outcome for outcome in outcomes if not isinstance(outcome, tuple)]
     if len(results) < len(trips):
         sys.exit(EXIT_BAD_INPUT)
@@ -64,30 +73,28 @@ def command(
         sys.exit(EXIT_FAILED)
 
 
-def _with_progress(trips: tuple[Path, ...]) -> Iterator[Path]:
-    hidden = len(trips) == 1 or not sys.stderr.isatty()
+def _with_progress(trips: tuple[Path, ...], shown: bool) -> Iterator[Path]:
     with click.progressbar(
-        trips, label="Evaluating", file=sys.stderr, show_pos=True, hidden=hidden
+        trips, label="Evaluating", file=sys.stderr, show_pos=True, hidden=not shown
     ) as bar:
         yield from bar
 
 
-def _summarise(
-    outcomes: "list[Result | tuple[str, str]]",
-    every_check: bool,
-    csv_path: Path | None,
-    as_json: bool,
-) -> None:
-    from pemslive.reports.summary import summary_csv, summary_table
+def _explain(evaluation: "Evaluation", every_check: bool, more: bool) -> None:
     from pemslive.reports.text import print_text, result_text
 
+    print_text(result_text(evaluation.result, every_check, evaluation.rules), *["\n"] * more)
+
+
+def _summarise(
+    outcomes: "list[Result | tuple[str, str]]", csv_path: Path | None, as_table: bool
+) -> None:
+    if csv_path is None and not as_table:
+        return
+    from pemslive.reports.summary import summary_csv, summary_text
+    from pemslive.reports.text import print_text
+
+    if as_table:
+        print_text(summary_text(outcomes))
     if csv_path is not None:
         create_files({csv_path: summary_csv(outcomes).encode(errors="replace")})
-    if as_json:
-        return
-    if every_check or len(outcomes) == 1:
-        for outcome in outcomes:
-            if not isinstance(outcome, tuple):
-                print_text(result_text(outcome, every_check), *["\n"] * (len(outcomes) > 1))
-    if len(outcomes) > 1:
-        print_text(summary_table(outcomes))

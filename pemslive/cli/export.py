@@ -2,11 +2,14 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
-from pemslive.cli.options import PATH, mapping_option, rules_option, vehicle_option
+from pemslive.cli.judging import Judging, header_option, judging_options
+from pemslive.cli.options import PATH
 from pemslive.model.errors import InputError
+from pemslive.model.text import printable
 
 FORMATS = ("csv", "appendix8", "gpx", "mdf", "parquet")
 _BY_SUFFIX = {".csv": "csv", ".gpx": "gpx", ".mf4": "mdf", ".mdf": "mdf", ".parquet": "parquet"}
@@ -21,24 +24,11 @@ _BY_SUFFIX = {".csv": "csv", ".gpx": "gpx", ".mf4": "mdf", ".mdf": "mdf", ".parq
     help="appendix8: the data exchange and reporting files. Default: by --out's suffix.",
 )
 @click.option("--out", type=PATH, required=True, help="A new file, a folder for appendix8, or -.")
-@click.option("--header", type=PATH, metavar="FILE", help="Further appendix8 header lines (TOML).")
-@rules_option
-@vehicle_option
-@mapping_option
-def command(
-    trip: Path,
-    form: str | None,
-    out: Path,
-    header: Path | None,
-    rules: str | None,
-    vehicle: Path | None,
-    mapping: Path | None,
-) -> None:
+@header_option
+@judging_options
+def command(trip: Path, form: str | None, out: Path, header: Path | None, **options: Any) -> None:
     """Write a trip as plain CSV, exchange and reporting files, GPX, MDF4 or Parquet."""
-    from pemslive.cli.inputs import chosen_rules, chosen_vehicle
-    from pemslive.evaluation.evaluate import evaluate
     from pemslive.files.export import export_trip, trip_bytes
-    from pemslive.files.read import read_trip
 
     to_stdout = str(out) == "-"
     form = form or _BY_SUFFIX.get(out.suffix.lower()) or ("csv" if to_stdout else None)
@@ -48,11 +38,9 @@ def command(
         raise InputError(f"{header}: only appendix8 has a header. Give --format appendix8.")
     if to_stdout and form == "appendix8":
         raise InputError("appendix8 is several files. Give --out a folder.")
-    recorded = read_trip(trip, mapping)
-    rule_set = chosen_rules(rules, recorded)
-    evaluation = evaluate(recorded, rule_set, chosen_vehicle(vehicle, rule_set, recorded))
-    for note in recorded.notes:
-        click.echo(note, err=True)
+    evaluation = Judging(**options).evaluate(trip)
+    for note in evaluation.trip.notes:
+        click.echo(printable(note), err=True)
     if to_stdout:
         sys.stdout.buffer.write(trip_bytes(evaluation, form, out))
         return

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pemslive.model.errors import InputError, suggestion
 from pemslive.model.trip import Trip
-from pemslive.model.vehicle import Vehicle, load_vehicle
+from pemslive.model.vehicle import Vehicle, completed, load_vehicle
 from pemslive.rules.load import built_in_options, load_rules, rules_from_dict
 from pemslive.rules.ruleset import RuleSet
 
@@ -17,7 +17,7 @@ def chosen_rules(option: str | None, trip: Trip | None = None) -> RuleSet:
 
 
 def chosen_vehicle(path: Path | None, rules: RuleSet, trip: Trip | None = None) -> Vehicle:
-    """Return the vehicle of `--vehicle`, else the one that the trip carries, else an empty one."""
+    """Return the vehicle of `--vehicle`, completed from the trip's, which else stands alone."""
     if path is None:
         return (trip.vehicle if trip else None) or Vehicle()
     vehicle = load_vehicle(path)
@@ -27,4 +27,4 @@ def chosen_vehicle(path: Path | None, rules: RuleSet, trip: Trip | None = None) 
         if option not in known and option not in built_in_options():
             cure = suggestion(option, known | built_in_options())
             raise InputError(f"{path}: options: '{option}' is not known. {cure}")
-    return vehicle
+    return completed(vehicle, trip.vehicle if trip else None)[0]

@@ -1,4 +1,4 @@
-"""The options with which `evaluate` and `report` read and judge a trip."""
+"""The options with which `evaluate`, `report` and `export` read and judge a trip."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 import msgspec
 
-from pemslive.cli.options import mapping_option, rules_option, vehicle_option
+from pemslive.cli.options import PATH, mapping_option, rules_option, vehicle_option
 from pemslive.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
     from pemslive.rules.ruleset import RuleSet
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+header_option = click.option(
+    "--header",
+    type=PATH,
+    metavar="FILE",
+    help="Test ID, laboratory, driver and other lines of the exchange file's header (TOML).",
+)
 
 _OPTIONS = (
     rules_option,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
-from pemslive.files.text import printable
+from pemslive.model.text import printable
 from pemslive.model.trip import Floats
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -14,7 +14,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def as_text(text: str) -> str:
     """Put text on one line, behind an apostrophe if a spreadsheet would run it as a formula."""
-    text = printable(text)
+    text = printable(text).strip()
     return f"'{text}" if text != "-" and text.lstrip("'").startswith(_FORMULA_STARTS) else text
 
 

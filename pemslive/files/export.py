@@ -1,7 +1,6 @@
 """Writing a trip in another format. Nothing is ever overwritten."""
 
 import io
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from pemslive.files.corrected import corrected_columns
 from pemslive.files.extras import require
 from pemslive.model.channels import channel
 from pemslive.model.errors import InputError
+from pemslive.model.output import create_files
 from pemslive.model.trip import Floats
 from pemslive.version import VERSION
 
@@ -35,7 +35,7 @@ def export_trip(
         }
     else:
         files = {out: trip_bytes(evaluation, form, out)}
-    _create(files)
+    create_files(files)
     return list(files)
 
 
@@ -97,23 +97,3 @@ def _parquet(columns: Columns, vehicle_name: str, out: Path) -> bytes:
     content = io.BytesIO()
     parquet.write_table(arrow.table(arrays, schema=schema), content)
     return content.getvalue()
-
-
-def _create(files: Mapping[Path, bytes]) -> None:
-    """Write all of the files or none."""
-    created = []
-    try:
-        for path, content in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                created.append(path)
-                file.write(content)
-    except OSError as error:
-        for each in created:
-            each.unlink(missing_ok=True)
-        place = error.filename or path
-        if isinstance(error, FileExistsError):
-            raise InputError(f"{place}: it exists already. Give --out a new name.") from None
-        raise InputError(
-            f"{place}: cannot be written ({error.strerror}). Choose another --out."
-        ) from None

@@ -11,8 +11,8 @@ from pemslive.files.limits import MAX_GPX_BYTES, check_size, check_span
 from pemslive.files.numbers import to_number
 from pemslive.files.recording import Recording
 from pemslive.files.resample import Series, rate_hz
-from pemslive.files.text import printable
 from pemslive.model.errors import InputError
+from pemslive.model.text import printable
 from pemslive.model.trip import Floats
 from pemslive.model.units import KMH_PER_MS
 

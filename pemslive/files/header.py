@@ -116,7 +116,8 @@ def _candidates(lines: Sequence[str], mapping: Mapping) -> Iterator[tuple[int, s
         present = sorted(SEPARATORS[:-1], key=line.count, reverse=True)
         present = [separator for separator in present if separator in line] or [" "]
         for separator in [mapping.separator] if mapping.separator else present:
-            names = split_line(line, separator)
+            # numpy and gnuplot write the header as a comment.
+            names = split_line(line.removeprefix("# "), separator)
             # A title can mention speed and time; only a table has as many numbers below.
             if separator != " " or mapping.header_line or _fits_below(lines, number, len(names)):
                 yield number, separator, names

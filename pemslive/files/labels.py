@@ -30,15 +30,16 @@ _NAMES = {
     "sensor_speed_kmh": "sensor speed",
     "latitude_deg": "latitude, lat",
     "longitude_deg": "longitude, lon, lng, long",
-    "altitude_m": "altitude, height",
+    "altitude_m": "altitude, height, höhe",
     "map_altitude_m": "map altitude",
     "gps_satellites": "satellites, satellite, sats",
     "gps_hdop": "hdop",
     "road_type": "road type",
     "gear": "actual gear",
-    "ambient_temp_k": "ambient temp, ambient air temp, outside temp, outside air temp, t ambient",
+    "ambient_temp_k": "ambient temp, ambient air temp, outside temp, outside air temp, t ambient, "
+    "local ambient temp, umgebungstemperatur",
     "ambient_pressure_kpa": "ambient pressure, ambient air pressure, barometric pressure, "
-    "atmospheric pressure, baro, baro pressure, p ambient",
+    "atmospheric pressure, baro, baro pressure, p ambient, luftdruck",
     "ambient_humidity_pct": "humidity, ambient humidity, relative humidity, rh, ambient rh, "
     "relative ambient humidity",
     "ambient_humidity_g_kg": "humidity, ambient humidity, absolute humidity, "
@@ -55,13 +56,14 @@ _NAMES = {
     "intake_temp_k": "intake temp, intake air temp, iat",
     "manifold_pressure_kpa": "manifold pressure, intake manifold pressure",
     "air_flow_g_s": "air flow, intake air flow, engine intake air flow, maf",
-    "fuel_flow_g_s": "fuel flow, engine fuel flow, fuel, engine fuel",
-    "fuel_flow_l_h": "fuel flow, engine fuel flow, fuel, engine fuel",
+    "fuel_flow_g_s": "fuel flow, engine fuel flow, fuel, engine fuel, fuel consumption",
+    "fuel_flow_l_h": "fuel flow, engine fuel flow, fuel, engine fuel, fuel consumption",
     "odometer_km": "odometer",
     "regenerating": "regeneration, regeneration status, dpf regeneration",
     "axle_torque_nm": "axle torque, torque driven axle, wheel torque",
     "wheel_speed_rad_s": "wheel rotational speed",
-    "exhaust_flow_kg_s": "exhaust flow, exhaust gas flow, exhaust volume flow, exhaust, qmew",
+    "exhaust_flow_kg_s": "exhaust flow, exhaust gas flow, exhaust volume flow, exhaust, qmew, "
+    "abgasmassenstrom",
     "ecu_exhaust_flow_kg_s": "ecu exhaust flow",
     "exhaust_temp_k": "exhaust temp, exhaust gas temp, egt",
     **{f"{gas}_ppm": gas for gas in GASES},
@@ -79,7 +81,7 @@ _SYNONYMS = {
 _FILLERS = frozenset((
     "vehicle", "veh", "concentration", "conc", "mass", "rate", "emission", "emissions", "wet",
     "dry", "tailpipe", "of", "the", "in", "at", "analyser", "analyzer", "pems", "trip", "efm",
-    "pemslive",
+    "instantaneous", "pemslive",
 ))  # fmt: skip
 # Of two columns for one channel, the one with the lower rank is used.
 _SOURCE_RANKS = {"gps": 0, "sensor": 1, "ecu": 2}
@@ -88,6 +90,7 @@ _DRY_RANK = 3
 
 _BRACKETS = re.compile(r"\[(.*?)\]|\((.*?)\)|\{(.*?)\}")
 _WORD_BREAKS = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z]{2})")
+_SPLIT_NOX = re.compile(r"\bno[ _]x\b", re.IGNORECASE)
 _BASIS = re.compile(r"\b(?:dry|wet)\b", re.IGNORECASE)
 _PLAIN_NAMES = frozenset((*CHANNELS, *TRIP_FACTS))
 
@@ -116,7 +119,7 @@ _VOCABULARY = _vocabulary()
 @lru_cache(maxsize=4096)
 def read_label(name: str, source: str = "", unit: str = "") -> Label:
     """Read a column's name, with its cells in the rows of sources and units if there are any."""
-    name = unicodedata.normalize("NFKC", name)
+    name = _SPLIT_NOX.sub("NOx", unicodedata.normalize("NFKC", name))
     words, bracketed = _split(name)
     unit = bracketed or unit
     dry = "dry" in words or "dry" in unit.lower()

@@ -15,6 +15,10 @@ MAX_SPAN_HOURS = 100
 MAX_PREAMBLE_LINES = 1000
 
 
+class SpanTooLong(InputError):
+    """The times lie further apart than the limit."""
+
+
 def check_size(path: Path, size_bytes: int, limit_bytes: int = MAX_FILE_BYTES) -> None:
     """Refuse a file that holds too much."""
     if size_bytes > limit_bytes:
@@ -27,7 +31,7 @@ def check_size(path: Path, size_bytes: int, limit_bytes: int = MAX_FILE_BYTES) -
 def check_span(place: str, span_s: float) -> None:
     """Refuse times that lie too far apart, before a row is made for each second between them."""
     if not span_s <= MAX_SPAN_HOURS * SECONDS_PER_HOUR:
-        raise InputError(
+        raise SpanTooLong(
             f"{place}: the times span {span_s / SECONDS_PER_HOUR:,.6g} hours, and the limit is "
             f"{MAX_SPAN_HOURS}. Correct the time that is wrong, or split the file into trips."
         )

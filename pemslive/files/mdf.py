@@ -21,9 +21,9 @@ from pemslive.files.limits import check_size
 from pemslive.files.mapping import Mapping
 from pemslive.files.recording import UTC_OFFSET, Recording, recording_of
 from pemslive.files.resample import SPEEDS, Series
-from pemslive.files.text import printable
 from pemslive.model.channels import channel
 from pemslive.model.errors import InputError
+from pemslive.model.text import printable
 from pemslive.model.trip import Floats
 
 

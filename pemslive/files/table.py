@@ -12,7 +12,7 @@ from pemslive.files.body import Body, read_line
 from pemslive.files.clock import Clock, TimeCells, time_columns
 from pemslive.files.columns import Column, measurement, recognise, settle, usage_notes
 from pemslive.files.header import Header, find_header, is_exchange_file, split_line
-from pemslive.files.limits import MAX_LINE_CHARACTERS, MAX_PREAMBLE_LINES
+from pemslive.files.limits import MAX_LINE_CHARACTERS, MAX_PREAMBLE_LINES, SpanTooLong
 from pemslive.files.mapping import Mapping
 from pemslive.files.numbers import BadCell, decimal_mark, to_degrees, to_numbers, without
 from pemslive.files.recording import UTC_OFFSET, Recording, recording_of
@@ -24,6 +24,7 @@ from pemslive.model.trip import Floats, Indices
 
 _POSITIONS = ("latitude_deg", "longitude_deg")
 _MOST_HEAD_CHARACTERS = 2_000_000
+_FIRST_SPAN_CHECK_ROWS = 20_000
 _OPEN_LABEL = re.compile(r'(?!\d)(.*[,;\t|])?"')
 _SAMPLE = re.compile(r'\d[^"]*$')
 _DIGIT = re.compile(r"\d")
@@ -45,15 +46,16 @@ def read_table(file: TextIO, source: str, mapping: Mapping) -> Recording:
     key = None if mapping.rate_hz else clocks[0].index
     body = Body(file, "".join(below), header, key, source)
     cells = _Cells([column for column in columns if column not in clocks], clocks, mapping, place)
+    rows, next_check = 0, _FIRST_SPAN_CHECK_ROWS
     for block in body.blocks():
         cells.take(block, header, source)
-    if not cells.lines:
+        if (rows := rows + len(block.lines)) >= next_check:
+            next_check = 8 * rows
+            _check_span_so_far(cells, source)
+    if not rows:
         raise InputError(f"{place}: no samples follow the header. Check that the export worked.")
 
-    decimal = cells.decimal or "."
-    clock = TimeCells(
-        clocks, cells.times, np.concatenate(cells.lines), decimal, mapping, source
-    ).clock()
+    clock = cells.clock(source)
     filled = cells.filled()
     chosen = settle(filled, source)
     if not any(name in chosen for name in SPEEDS):
@@ -72,10 +74,19 @@ def read_table(file: TextIO, source: str, mapping: Mapping) -> Recording:
         above = [
             split_line(line.rstrip(padding), header.separator) for line in lines[: header.line]
         ]
-        apply_header(recording, above, decimal)
+        apply_header(recording, above, cells.decimal or ".")
     elif "".join(lines[: header.line]).strip():
         recording.notes.append(f"The text above the header in line {header.line + 1} is not used.")
     return recording
+
+
+def _check_span_so_far(cells: "_Cells", source: str) -> None:
+    """Refuse a wrong time without reading the rest. Later rows may still settle any other doubt."""
+    try:
+        cells.clock(source)
+    except InputError as error:
+        if isinstance(error, SpanTooLong):
+            raise
 
 
 def _first_lines(file: TextIO, source: str) -> list[str]:
@@ -108,6 +119,7 @@ class _Cells:
         self, columns: list[Column], clocks: list[Column], mapping: Mapping, place: str
     ) -> None:
         self._columns = columns
+        self._clocks = clocks
         self._mapping = mapping
         self._values: dict[int, list[Floats]] = {index: [] for index in range(len(columns))}
         # How many rows each column has been empty for since the start.
@@ -154,6 +166,11 @@ class _Cells:
             except BadCell as error:
                 place = f"line {lines[error.row]}, {column}"
                 self._refuse(number, source, f"{place}: {quoted(cells[error.row])} {error}")
+
+    def clock(self, source: str) -> Clock:
+        """Read the times of the rows taken so far."""
+        lines, decimal = np.concatenate(self.lines), self.decimal or "."
+        return TimeCells(self._clocks, self.times, lines, decimal, self._mapping, source).clock()
 
     def filled(self) -> list[Column]:
         """Return the columns that hold values, or numbers that could not be read."""

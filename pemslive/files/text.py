@@ -45,8 +45,3 @@ def quoted(text: str) -> str:
     """Show a file's own text in a message: short, and with no control characters."""
     text = text.strip()
     return repr(text if len(text) <= 60 else text[:59] + "…")
-
-
-def printable(text: str) -> str:
-    """Put text on one line, without control characters."""
-    return "".join(sign if sign.isprintable() else " " for sign in text).strip()

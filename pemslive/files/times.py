@@ -64,7 +64,8 @@ def _from_numbers(values: Floats, unit: str) -> Times:
     values[np.isinf(values)] = np.nan
     known = values[~np.isnan(values)]
     first = float(known[0]) if len(known) else 0.0
-    steps = np.abs(np.diff(known[:1000]))
+    with np.errstate(over="ignore"):
+        steps = np.abs(np.diff(known[:1000]))
     steps = np.sort(steps[steps > 0])
     step = float(steps[(len(steps) - 1) // 2]) if len(steps) else 1.0
     given = TIME_UNITS.get(unit_key(unit))
@@ -112,7 +113,11 @@ def _from_clocks(cells: list[str], hint: str, mapping: Mapping) -> Times:
         if not (text := " ".join(cell.lower().split())):
             continue
         if not (match := _CLOCK.fullmatch(text)):
-            raise BadCell(row, "is no time. Write it like 2025-05-14T10:15:00Z or 10:15:00")
+            raise BadCell(
+                row,
+                "is no time. Write it like 2025-05-14T10:15:00Z or 10:15:00, or name another "
+                f"column as the time {_SETTLE}",
+            )
         seconds[row] = _clock_seconds(match, row, hint)
         rows_by_date.setdefault(match[1] or "", []).append(row)
         zoned.add((bool(match[1]), bool(match[7] or match[8])))

@@ -2,8 +2,9 @@
 
 import re
 
-# Control characters, line separators, lone surrogates and the marks that reverse text.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control characters, line separators, lone surrogates, what XML forbids, and the marks that
+# reverse text.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:

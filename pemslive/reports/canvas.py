@@ -27,7 +27,7 @@ def report_style() -> Iterator[None]:
         matplotlib.rcdefaults()
         matplotlib.rcParams.update({
             "svg.fonttype": "none", "svg.hashsalt": "pemslive", "text.parse_math": False,
-            "font.size": 8, "axes.spines.top": False, "axes.spines.right": False,
+            "font.size": 7.5, "axes.spines.top": False, "axes.spines.right": False,
             "axes.grid": True, "axes.axisbelow": True, "grid.color": "#e6e9ed",
             "axes.edgecolor": "#8a94a0", "lines.linewidth": 1.0, "legend.frameon": False,
             "legend.handlelength": 1.6, "legend.columnspacing": 1.2,
@@ -53,7 +53,11 @@ def new_plot(height_in: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
 def legend_above(axes: Axes) -> None:
     """Put the legend in one row over the axes, where it hides no data."""
     if count := len(axes.get_legend_handles_labels()[1]):
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, borderaxespad=0.1)
+        legend = axes.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=count, borderaxespad=0.1
+        )
+        for line in legend.get_lines():
+            line.set_markersize(6)
 
 
 def thinned(values: Floats, most: int = MOST_POINTS) -> Indices:

@@ -1,66 +1,71 @@
 """The report: one HTML file that needs no network and prints to PDF."""
 
 import hashlib
-from datetime import UTC, datetime
+import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import get_args
 
 import msgspec
-import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from pemslive.evaluation.evaluate import Evaluation
 from pemslive.model.output import create_files
-from pemslive.model.result import Check, Group
+from pemslive.model.result import TEST_GROUPS, TRIP_GROUPS, Group, Result
 from pemslive.model.text import printable
 from pemslive.model.units import clock_text
-from pemslive.reports import tables, wording
+from pemslive.reports import facts, tables, wording
 from pemslive.version import VERSION
 
 MOST_EVENTS = 500
-MOST_FACTS = 300
 # A shorter test has nothing to show, and is spared the second that plotting takes.
 LEAST_PLOTTED_S = 60
-
-_GROUP_TITLES: dict[Group, str] = {
-    "trip": "Trip",
-    "data": "Data",
-    "declared": "Declared by the crew",
-    "emissions": "Emissions",
-    "instruments": "Instruments",
-}
-_LAST_DATE_S = 253_402_300_799
+# With more lines of findings and results than this, page one has no room for the speed plot.
+_ROOMY_LINES = 18
 
 
-def write_report(evaluation: Evaluation, path: str | Path) -> None:
-    """Write an evaluation's report to a new file."""
-    create_files({Path(path): report_html(evaluation).encode()})
+def write_report(evaluation: Evaluation, path: str | Path, header: Path | None = None) -> None:
+    """Write an evaluation's report to a new file. `header` is the crew's header file."""
+    from pemslive.files.exchange.write_header import read_header_file
+
+    lines = read_header_file(header) if header else {}
+    create_files({Path(path): report_html(evaluation, lines).encode()})
 
 
-def report_html(evaluation: Evaluation) -> str:
+def report_html(evaluation: Evaluation, header: Mapping[str, object] | None = None) -> str:
     """Return an evaluation's report."""
     result, rules, trip = evaluation.result, evaluation.rules, evaluation.trip
-    rules_json = msgspec.json.encode(rules.to_dict(), order="sorted")
+    stated = facts.stated(evaluation, header or {})
     return _template().render(
         result=result,
         rules=rules,
         trip=trip,
         vehicle=evaluation.vehicle,
+        seconds=evaluation.seconds,
         tables=tables,
         wording=wording,
         clock_text=clock_text,
-        allowed=lambda check: _allowed(check, evaluation),
-        test_facts=_test_facts(evaluation),
-        vehicle_facts=_vehicle_facts(evaluation),
+        TRIP_GROUPS=TRIP_GROUPS,
+        TEST_GROUPS=TEST_GROUPS,
+        findings=wording.findings(result),
+        open_points=wording.open_points(result),
+        crowded=_summary_lines(result) > _ROOMY_LINES,
         groups={
-            group: (title, [check for check in result.checks if check.group == group])
-            for group, title in _GROUP_TITLES.items()
+            group: [check for check in result.checks if check.group == group]
+            for group in get_args(Group)
         },
+        conditions=tables.conditions_table(evaluation.seconds),
+        masses=tables.masses_table(result, evaluation.seconds),
+        test_facts=facts.of_test(evaluation, stated),
+        vehicle_facts=facts.of_vehicle(evaluation),
+        further_facts=facts.further(stated),
         plots=_plots(evaluation),
         most_events=MOST_EVENTS,
-        header_facts=list(trip.facts.items())[:MOST_FACTS],
+        footer=_footer(evaluation),
         version=VERSION,
-        rules_hash=hashlib.sha256(rules_json).hexdigest(),
+        # The same bytes as `pemslive rules --json` prints.
+        rules_hash=hashlib.sha256(msgspec.json.encode(rules) + b"\n").hexdigest(),
     )
 
 
@@ -85,34 +90,20 @@ def _plots(evaluation: Evaluation) -> dict[str, str]:
     return plot_urls(evaluation)
 
 
-def _allowed(check: Check, evaluation: Evaluation) -> str:
-    rule = evaluation.rules.by_id.get(check.id)
-    return wording.limits_text(check, rule.strict if rule and rule.unit == check.unit else None)
+def _summary_lines(result: Result) -> int:
+    lists = [*wording.findings(result).values(), wording.open_points(result)]
+    limits = [check for check in result.checks if check.group == "emissions" and check.value]
+    figures = tables.amounts_table("", result.final).rows
+    # Each list and table has a heading, which takes about two lines.
+    return sum(len(each) + 2 for each in (*lists, limits) if each) + len(figures)
 
 
-def _test_facts(evaluation: Evaluation) -> dict[str, str]:
-    result, vehicle = evaluation.result, evaluation.vehicle
-    utc_s = evaluation.seconds.get("utc_s", np.zeros(0))
-    known = np.flatnonzero(utc_s < _LAST_DATE_S)
-    start = datetime.fromtimestamp(max(utc_s[known[0]] - known[0], 0), UTC) if len(known) else None
-    facts = {
-        "Vehicle": vehicle.name,
-        "VIN": vehicle.vin or evaluation.trip.facts.get("vin"),
-        "Test start": start and f"{start:%Y-%m-%d %H:%M:%S} UTC",
-        "Trip": f"{result.trip.distance_km:.1f} km in {clock_text(result.trip.duration_s)}",
-        "Rule set": f"{result.rules}: {evaluation.rules.title}",
-        "Record": result.source,
-    }
-    return {label: text for label, text in facts.items() if text}
-
-
-def _vehicle_facts(evaluation: Evaluation) -> list[tuple[str, str]]:
-    """Return what the vehicle file gives, by its keys."""
-
-    def flat(prefix: str, value: object) -> list[tuple[str, str]]:
-        if isinstance(value, dict):
-            return [row for key, item in value.items() for row in flat(f"{prefix}.{key}", item)]
-        text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        return [(prefix[1:], text)]
-
-    return flat("", msgspec.to_builtins(evaluation.vehicle))
+def _footer(evaluation: Evaluation) -> str:
+    """Tie each printed page to its record. This stands in a style sheet, so it has no free text."""
+    digits = re.sub("[^0-9a-f]", "", evaluation.trip.record_hash or "")[:16]
+    parts = (
+        "RDE test report",
+        digits and f"record {digits}",
+        "SIMULATED" * evaluation.trip.simulated,
+    )
+    return " · ".join(filter(None, parts))

@@ -50,7 +50,7 @@ def windows_plot(evaluation: Evaluation) -> Figure | None:
     windows, method = evaluation.windows, evaluation.rules.windows
     if windows is None:
         return None
-    figure, (axes,) = new_plot(3.1)
+    figure, (axes,) = new_plot(2.7)
     top_kmh = max(min(method.below_kmh[-1], _TOP_KMH), float(windows.mean_speed_kmh.max()))
     kmh = np.linspace(5, top_kmh, 281)
     curve = windows.curve.at(kmh)

@@ -6,26 +6,32 @@ import msgspec
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from pemslive.reports.text import plain, text_table
-from pemslive.reports.wording import limits_text, number
+from pemslive.evaluation.amounts import amount_unit
+from pemslive.model.channels import GAS_LABELS
+from pemslive.reports.text import listing, plain, text_table
+from pemslive.reports.wording import (
+    final_method_text,
+    limits_text,
+    number,
+    part_name,
+    short_clauses,
+)
 from pemslive.rules.judge import Figure, judge_one
 from pemslive.rules.methods import SpeedClass
 from pemslive.rules.rule import Bounds, Line, Rule
 from pemslive.rules.ruleset import RuleSet, When
 
-_METHODS = {
-    "rf": "as measured, times the result factor RF",
-    "windows": "weighted moving averaging windows",
-    "power-binning": "power binning",
-    "co2-ratio": "the ratio to CO2, times the charge-sustaining WLTC CO2",
-}
+_GROUPS = {
+    "trip": "Trip", "data": "Data", "instruments": "Instruments", "declared": "Declared",
+    "emissions": "Emissions",
+}  # fmt: skip
 
 
 def allowed_text(rule: Rule) -> str:
     """Write a rule's limits, with v for the mean speed."""
     text = _range(rule, rule)
     if rule.speed_kmh is not None:
-        text += f" (from {rule.speed_kmh:g} km/h)"
+        text += f" (threshold {rule.speed_kmh:g} km/h)"
     return f"{text}; moderate: {_range(rule.moderate, rule)}" if rule.moderate else text
 
 
@@ -33,30 +39,51 @@ def effect_text(rule: Rule) -> str:
     """Say what a breach of a rule does."""
     if not rule.binding:
         return "reported only"
-    sides = {"min": "too low: ", "max": "too high: ", "both": ""}
-    return f"{sides[rule.if_over_limit]}voids if over a limit" if rule.if_over_limit else "voids"
+    sides = {"min": "if below, ", "max": "if above, ", "both": ""}
+    return (
+        f"{sides[rule.if_over_limit]}voids only over an emission limit"
+        if rule.if_over_limit
+        else "voids"
+    )
 
 
 def rules_text(rules: RuleSet) -> RenderableType:
     """Describe a rule set."""
-    rows = [
-        [plain(rule.id), plain(allowed_text(rule)), plain(effect_text(rule)), plain(rule.clause)]
-        for rule in rules.rule
-    ]
-    table = text_table(["Check", "Allowed", "A breach", "Clause"], rows)
-    table.columns[0].no_wrap = True
+    blocks: list[RenderableType] = [plain(f"{rules.name}: {rules.title}", "bold")]
+    for group, heading in _GROUPS.items():
+        if some := [rule for rule in rules.rule if rule.group == group]:
+            cited, clauses = short_clauses([rule.clause for rule in some])
+            table = text_table([heading, "Allowed", cited], map(_rule_row, some, clauses))
+            table.columns[0].no_wrap = True
+            blocks += [Text(), table]
     variants = [f"{each.title} ({_condition(each.when)})" for each in rules.variant.values()]
     sections = {
         "Method": list(_method_lines(rules)),
+        "Emission limits, before any conformity factor": list(_limit_lines(rules)),
         "Variants, chosen by the vehicle file": variants,
         "Variants applied": list(rules.applied),
         "Notes": list(rules.notes),
     }
-    blocks: list[RenderableType] = [plain(f"{rules.name}: {rules.title}", "bold"), Text(), table]
     for heading, lines in sections.items():
         if lines:
-            blocks += [Text(), Text(heading, "bold"), *(plain(f"- {line}") for line in lines)]
+            blocks += [Text(), listing(heading, [("-", plain(line)) for line in lines])]
     return Group(*blocks)
+
+
+def _rule_row(rule: Rule, clause: str) -> list[Text]:
+    effect = effect_text(rule)
+    allowed = allowed_text(rule) + f" ({effect})" * (effect != "voids")
+    return [plain(rule.id), plain(allowed), plain(clause, "dim")]
+
+
+def _limit_lines(rules: RuleSet) -> Iterator[str]:
+    for row in rules.final.limits:
+        mass = f", up to {row.up_to_reference_kg:g} kg" if row.up_to_reference_kg else ""
+        limits = ", ".join(
+            f"{GAS_LABELS[gas]} {number(value)} {amount_unit(gas)}"
+            for gas, value in row.limit.items()
+        )
+        yield f"{', '.join(row.categories)}, {row.ignition} ignition{mass}: {limits}"
 
 
 def _range(bounds: Bounds, rule: Rule) -> str:
@@ -100,22 +127,27 @@ def _method_lines(rules: RuleSet) -> Iterator[str]:
         f"Windows hold {windows.cycle_share_pct:g} % of the WLTC's CO2, and are normal from "
         f"-{windows.lower_tolerance_pct:g} to +{upper} %."
     )
-    yield f"Result ({', '.join(final.parts)}): {_METHODS[final.method]}. {final.clause}."
+    yield final_method_text(rules)
+    yield f"It is given for: {', '.join(part_name(part).lower() for part in final.parts)}."
     if rules.ambient.extended_gases:
-        gases = ", ".join(rules.ambient.extended_gases)
+        gases = ", ".join(GAS_LABELS.get(gas, gas) for gas in rules.ambient.extended_gases)
         yield f"In extended conditions, divided by {rules.ambient.extended_divisor:g}: {gases}."
     for label, factors in (
-        ("Results are divided by", final.margins),
         ("Conformity factors", final.conformity_factors),
         ("Conformity factors when extended", final.extended_conformity_factors),
     ):
         if factors:
-            yield f"{label}: {', '.join(f'{gas} {value:g}' for gas, value in factors.items())}."
+            listed = ", ".join(f"{GAS_LABELS[gas]} {value:g}" for gas, value in factors.items())
+            yield f"{label}: {listed}."
 
 
 def _condition(when: When) -> str:
     given: dict[str, object] = msgspec.to_builtins(when)
     return ", ".join(
-        f"{key} {' or '.join(value) if isinstance(value, tuple | list) else value}"
+        f"{key} = {' or '.join(value) if isinstance(value, tuple | list) else _toml(value)}"
         for key, value in given.items()
     )
+
+
+def _toml(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else msgspec.json.encode(value).decode()

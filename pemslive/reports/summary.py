@@ -3,43 +3,52 @@
 import csv
 import io
 
-from rich.table import Table
+from rich.console import Group, RenderableType
+from rich.text import Text
 
 from pemslive.files.cells import as_text
 from pemslive.model.result import Result
 from pemslive.reports import wording
-from pemslive.reports.text import plain, status_text, text_table
+from pemslive.reports.text import listing, plain, status_text, text_table
 
 _AMOUNTS = ("co2_g_km", "co_mg_km", "nox_mg_km", "pn_per_km")
 _FINAL = ("nox_mg_km", "pn_per_km")
+_MOST_NAMED = 6
 
 # A trip's result, or its name and why it could not be read.
 Outcome = Result | tuple[str, str]
 
 
-def summary_table(outcomes: list[Outcome]) -> Table:
-    """Lay out the verdicts and the main figures."""
+def summary_text(outcomes: list[Outcome]) -> RenderableType:
+    """Lay out the verdicts and the main figures, and below them what failed."""
     rows = []
+    failures: list[tuple[Text | str, Text]] = []
     for each in outcomes:
         if isinstance(each, tuple):
-            rows.append([plain(each[0]), status_text("✗ unread", "fail")])
+            rows.append([plain(each[0]), status_text("✗ not read", "fail")])
             continue
-        total = each.emissions["total"]
-        figures = (each.trip.distance_km, total["co2_g_km"], total["nox_mg_km"])
+        total, final = each.emissions["total"], each.final.get("total", {})
+        figures = (
+            each.trip.distance_km, total["co2_g_km"], total["nox_mg_km"], final.get("nox_mg_km"),
+        )  # fmt: skip
+        verdicts = each.trip_verdict, each.test_verdict
         rows.append([
             plain(each.source),
-            *(
-                status_text(f"{wording.VERDICT_SIGNS[verdict]} {verdict}", verdict)
-                for verdict in (each.trip_verdict, each.test_verdict)
-            ),
+            *(status_text(wording.verdict_text(verdict), verdict) for verdict in verdicts),
             *(plain(wording.fixed(figure)) for figure in figures),
-            plain(_failed(each, most=3)),
         ])  # fmt: skip
-    head = ["File", "Trip", "Test", "km", "CO2 g/km", "NOx mg/km", "Failed"]
-    table = text_table(head, rows, right=[3, 4, 5])
-    for column in table.columns[1:6]:
+        if ids := _failed(each):
+            more = f" and {len(ids) - _MOST_NAMED} more" * (len(ids) > _MOST_NAMED)
+            line = plain(f"{each.source}: {', '.join(ids[:_MOST_NAMED])}{more}")
+            failures.append((status_text("✗", "fail"), line))
+    table = text_table(["File", "Trip", "Test"], [])
+    for title in ("km", "CO2\ng/km", "NOx\nmg/km", "NOx\nfinal"):
+        table.add_column(title, justify="right")
+    for column in table.columns[1:]:
         column.no_wrap = True
-    return table
+    for row in rows:
+        table.add_row(*row)
+    return Group(table, Text(), listing("Failed", failures)) if failures else table
 
 
 def summary_csv(outcomes: list[Outcome]) -> str:
@@ -62,12 +71,10 @@ def summary_csv(outcomes: list[Outcome]) -> str:
             each.trip.distance_km, each.trip.duration_s,
             *(each.emissions["total"][key] for key in _AMOUNTS),
             *(part.get(key) for part in (each.final.get("total", {}), urban) for key in _FINAL),
-            as_text(_failed(each)), "",
+            as_text(" ".join(_failed(each))), "",
         ])  # fmt: skip
     return text.getvalue()
 
 
-def _failed(result: Result, most: int | None = None) -> str:
-    ids = [check.id for check in result.checks if check.status == "fail" and check.binding]
-    more = f" and {len(ids) - most} more" if most and len(ids) > most else ""
-    return " ".join(ids[:most]) + more
+def _failed(result: Result) -> list[str]:
+    return [check.id for check in result.checks if check.status == "fail" and check.binding]

@@ -3,11 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from pemslive.evaluation.amounts import amount_key, amount_unit
+from pemslive.evaluation.screening import RATES
+from pemslive.evaluation.series import Columns
 from pemslive.model.channels import GAS_LABELS
-from pemslive.model.result import Amounts, PowerClass, Result
+from pemslive.model.result import Amounts, PartSummary, PowerClass, Result
 from pemslive.model.trip import Calibration
-from pemslive.model.units import clock_text
+from pemslive.model.units import ZERO_CELSIUS_K, clock_text
 from pemslive.reports.wording import MISSING, fixed, number, part_name
 
 T = TypeVar("T")
@@ -33,18 +37,49 @@ def trip_table(result: Result) -> Figures:
     trip = result.trip
     mean_kmh = 3600 * trip.distance_km / trip.duration_s if trip.duration_s else None
     stop_s = sum(part.stop_time_s for part in trip.parts.values())
-    table = _by_column("Trip", trip.parts, {
+    whole = PartSummary(trip.distance_km, None, trip.duration_s, mean_kmh, stop_s)
+    return _by_column("Trip", trip.parts | {"total": whole}, {
         "Distance [km]": lambda part: fixed(part.distance_km),
-        "Share [%]": lambda part: fixed(part.share_pct),
+        "Share [%]": lambda part: "" if part is whole else fixed(part.share_pct),
         "Duration": lambda part: clock_text(part.duration_s),
         "Mean speed [km/h]": lambda part: fixed(part.mean_speed_kmh),
         "Stop time": lambda part: clock_text(part.stop_time_s),
     })  # fmt: skip
-    totals = [fixed(trip.distance_km), "", clock_text(trip.duration_s), fixed(mean_kmh)]
-    rows = [
-        [*row, total] for row, total in zip(table.rows, [*totals, clock_text(stop_s)], strict=True)
-    ]
-    return Figures(table.title, [*table.head, part_name("total")], rows)
+
+
+def conditions_table(seconds: Columns) -> Figures:
+    """The range of the ambient conditions during the test."""
+    rows = []
+    for name, label, zero in (
+        ("ambient_temp_k", "Temperature [°C]", ZERO_CELSIUS_K),
+        ("ambient_pressure_kpa", "Pressure [kPa]", 0),
+        ("ambient_humidity_pct", "Humidity [%]", 0),
+        ("ambient_humidity_g_kg", "Humidity [g/kg]", 0),
+        ("altitude_m", "Altitude [m]", 0),
+    ):
+        values = seconds.get(name, np.zeros(0)) - zero
+        if len(known := values[~np.isnan(values)]):
+            figures = known[0], known.min(), known.mean(), known.max()
+            rows.append([label, *(fixed(float(each)) for each in figures)])
+    return Figures("Ambient conditions", ["At the start", "Lowest", "Mean", "Highest"], rows)
+
+
+def masses_table(result: Result, seconds: Columns) -> Figures:
+    """What was emitted in the cold start, beside the whole trip."""
+    rows = []
+    if cold := result.cold_start:
+        trip = result.trip
+        stretches = {
+            "Duration [s]": (cold.duration_s, trip.duration_s),
+            "Distance [km]": (cold.distance_km, trip.distance_km),
+        }
+        for gas, mass in cold.masses.items():
+            label = GAS_LABELS[gas] + " [g]" * (gas != "pn")
+            stretches[label] = (mass or 0, float(np.nansum(seconds[RATES[gas]])))
+        for label, (part, whole) in stretches.items():
+            share_pct = 100 * part / whole if whole > 0 else None
+            rows.append([label, number(part), number(whole), fixed(share_pct)])
+    return Figures("Totals", ["Cold start", "Whole trip", "Cold start [%]"], rows)
 
 
 def dynamics_table(result: Result) -> Figures:
@@ -79,7 +114,7 @@ def windows_table(result: Result) -> Figures:
         "Normal [%]": lambda each: fixed(each.normal_pct),
         "Severity [%]": lambda each: fixed(each.severity_pct),
     })  # fmt: skip
-    if windows.upper_tolerance_pct:
+    if windows.upper_tolerance_pct and table.rows:
         table.rows.append(
             ["Upper tolerance [%]", *map(number, windows.upper_tolerance_pct.values())]
         )
@@ -88,14 +123,14 @@ def windows_table(result: Result) -> Figures:
 
 def power_table(classes: list[PowerClass], part: str) -> Figures:
     """The wheel power classes of the urban part or the whole trip."""
-    head = ["Up to [kW]", "Means", "Share [%]", "Standard [%]", "Speed [km/h]", "NOx [mg/s]"]
+    head = ["Up to [kW]", "3 s means", "Share [%]", "Standard [%]", "v [km/h]", "NOx [mg/s]"]
     rows = []
     for index, each in enumerate(classes):
         nox_g_s = each.rates.get("nox")
         rows.append([
             f"Class {index + 1}", fixed(each.upper_kw), str(each.count), fixed(each.share_pct, 2),
-            number(each.standard_share_pct), fixed(each.mean_speed_kmh),
-            fixed(None if nox_g_s is None else 1000 * nox_g_s, 2),
+            fixed(each.standard_share_pct, 4), fixed(each.mean_speed_kmh if each.count else None),
+            fixed(None if nox_g_s is None or not each.count else 1000 * nox_g_s, 2),
         ])  # fmt: skip
     return Figures(f"Power classes: {part_name(part).lower()}", head, rows)
 
@@ -106,7 +141,7 @@ def calibration_table(calibrations: Mapping[str, Calibration]) -> Figures:
     rows = []
     for gas, c in calibrations.items():
         ppm = (c.span_gas_ppm, c.pre_zero_ppm, c.post_zero_ppm, c.pre_span_ppm, c.post_span_ppm)
-        rows.append([GAS_LABELS.get(gas, gas), *(fixed(each) for each in ppm)])
+        rows.append([GAS_LABELS.get(gas, gas), *(fixed(each, 2) for each in ppm)])
     return Figures("Responses [ppm]", head, rows)
 
 
@@ -120,5 +155,5 @@ def _by_column(
     title: str, columns: Mapping[str, T], cells: dict[str, Callable[[T], str]]
 ) -> Figures:
     rows = [[label, *map(cell, columns.values())] for label, cell in cells.items()]
-    filled = [row for row in rows if set(row[1:]) - {MISSING}]
+    filled = [row for row in rows if set(row[1:]) - {MISSING, ""}]
     return Figures(title, [part_name(name) for name in columns], filled)

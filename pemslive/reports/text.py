@@ -1,5 +1,6 @@
 """A result as readable text: the verdict, then what failed, what is open, and the figures."""
 
+import os
 from collections.abc import Iterable, Iterator
 
 from rich import box
@@ -11,6 +12,7 @@ from rich.text import Text
 from pemslive.model.result import Check, Result
 from pemslive.model.text import printable
 from pemslive.reports import tables, wording
+from pemslive.rules.ruleset import RuleSet
 
 _STYLES = {
     "pass": "green", "valid": "green", "fail": "red", "invalid": "red",
@@ -27,7 +29,7 @@ def plain(text: str, style: str = "") -> Text:
 def print_text(*renderables: RenderableType) -> None:
     """Write to stdout, in colour on a terminal, without blanks at the ends of lines."""
     console = Console(highlight=False)
-    if not console.is_terminal:
+    if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = _PIPE_WIDTH
     with console.capture() as capture:
         console.print(*renderables)
@@ -50,31 +52,46 @@ def text_table(
     return table
 
 
-def checks_table(checks: Iterable[Check]) -> Table:
+def checks_table(checks: Iterable[Check], rules: RuleSet | None = None) -> Table:
     """List checks with their values, limits and clauses."""
+    checks = list(checks)
+    heading, clauses = wording.short_clauses([check.clause for check in checks])
     rows = [
         [
             Text(wording.STATUS_WORDS[check.status], _STYLES[check.status]),
             plain((check.title or check.id) + ("" if check.binding else " (not binding)")),
             plain(wording.value_text(check)),
-            plain(wording.limits_text(check)),
-            plain(check.clause, "dim"),
+            plain(wording.allowed_text(check, rules)),
+            plain(clause, "dim"),
         ]
-        for check in checks
+        for check, clause in zip(checks, clauses, strict=True)
     ]
-    table = text_table(["", "Check", "Value", "Allowed", "Clause"], rows, right=[2])
+    table = text_table(["", "Check", "Value", "Allowed", heading], rows, right=[2])
     table.columns[0].no_wrap = True
     return table
 
 
-def result_text(result: Result, every_check: bool = False) -> RenderableType:
-    """Explain a result."""
+def result_text(
+    result: Result, every_check: bool = False, rules: RuleSet | None = None
+) -> RenderableType:
+    """Explain a result. `rules` only tells an open bound from a closed one."""
     blocks = [_verdicts(result), *_findings(result), *_figures(result)]
     if every_check:
-        blocks.append(checks_table(c for c in result.checks if c.status != "not_applicable"))
+        applying = (check for check in result.checks if check.status != "not_applicable")
+        blocks.append(checks_table(applying, rules))
     if notes := wording.notes(result):
-        blocks.append(Group(Text("Notes", "bold"), *(_indented(plain(n, "dim")) for n in notes)))
+        blocks.append(listing("Notes", [("-", plain(note, "dim")) for note in notes]))
     return Group(*(Padding(block, (index > 0, 0, 0, 0)) for index, block in enumerate(blocks)))
+
+
+def listing(heading: str, items: Iterable[tuple[Text | str, Text]]) -> RenderableType:
+    """List items under a heading, each wrapped behind its mark."""
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    for mark, text in items:
+        grid.add_row(mark, text)
+    return Group(Text(heading, "bold"), Padding(grid, (0, 0, 0, 2)))
 
 
 def status_text(word: str, status: str) -> Text:
@@ -95,18 +112,32 @@ def _verdicts(result: Result) -> RenderableType:
 
 def _findings(result: Result) -> Iterator[RenderableType]:
     for heading, checks in wording.findings(result).items():
-        lines: list[RenderableType] = [Text(heading, "bold")]
+        items: list[tuple[Text | str, Text]] = []
         for check in checks:
-            title = plain(f"✗ {check.title or check.id}: ", "red" if check.binding else "yellow")
-            lines.append(_indented(Text.assemble(title, plain(wording.breach_text(check)))))
-            lines.append(_indented(plain(f"{check.clause} [{check.id}]. {check.note}", "dim"), 4))
-        yield Group(*lines)
+            style = "red" if check.binding else "yellow"
+            title = plain(f"{check.title or check.id}: ", style)
+            items.append(
+                (Text("✗", style), Text.assemble(title, plain(wording.breach_text(check))))
+            )
+            items.append(("", plain(f"{check.note} {check.clause} [{check.id}]".strip(), "dim")))
+        yield listing(heading, items)
     if needs := wording.open_points(result):
-        lines = [Text("Not evaluated", "bold")]
-        for note, titles in needs.items():
-            subject = plain(f"? {'; '.join(titles)}. ", "yellow")
-            lines.append(_indented(Text.assemble(subject, plain(note))))
-        yield Group(*lines)
+        subjects = {note: plain(f"{'; '.join(each)}. ", "yellow") for note, each in needs.items()}
+        lines = (Text.assemble(subject, plain(note)) for note, subject in subjects.items())
+        yield listing("Not evaluated", [(Text("?", "yellow"), line) for line in lines])
+    limits = [c for c in result.checks if c.group == "emissions" and c.status in ("pass", "fail")]
+    if limits:
+        rows = [
+            [
+                Text.assemble(
+                    status_text(wording.STATUS_WORDS[check.status][0], check.status),
+                    plain(f" {check.title}".ljust(21)),
+                ),
+                *map(plain, (wording.value_text(check), wording.limits_text(check), check.note)),
+            ]
+            for check in limits
+        ]
+        yield text_table(["Against the limits", "Result", "Limit", ""], rows, right=[1, 2])
 
 
 def _figures(result: Result) -> Iterator[RenderableType]:
@@ -121,13 +152,5 @@ def _figures(result: Result) -> Iterator[RenderableType]:
             cells = [[plain(row[0].ljust(22)), *map(plain, row[1:])] for row in rows]
             titles = [title, *(each.rjust(10) for each in head)]
             yield text_table(titles, cells, right=range(1, len(titles)))
-    elevation = result.elevation
-    if elevation.gain_m_per_100km is not None:
-        yield Text(
-            f"Elevation gain {elevation.gain_m_per_100km:.0f} m/100 km, "
-            f"urban {wording.fixed(elevation.urban_gain_m_per_100km, 0)} m/100 km"
-        )
-
-
-def _indented(text: Text, columns: int = 2) -> Padding:
-    return Padding(text, (0, 0, 0, columns))
+    if gain := wording.elevation_text(result):
+        yield Text(gain)

@@ -27,7 +27,7 @@ def speed_plot(evaluation: Evaluation) -> Figure | None:
     kmh, parts = seconds["speed_kmh"], seconds["part"]
     if len(kmh) < 2 or np.isnan(kmh).all():
         return None
-    figure, (axes,) = new_plot(2.3)
+    figure, (axes,) = new_plot(2.1)
     rows = thinned(kmh)
     for index, name in enumerate(evaluation.result.trip.parts):
         inside = parts[rows] == index
@@ -48,7 +48,7 @@ def altitude_plot(evaluation: Evaluation) -> Figure | None:
     altitude_m, km = seconds.get("altitude_m"), seconds["distance_km"]
     if altitude_m is None or np.isnan(altitude_m).all() or km[-1] <= 0:
         return None
-    figure, (axes,) = new_plot(1.7)
+    figure, (axes,) = new_plot(1.5)
     rows = thinned(km, 2000)
     axes.plot(km[rows], altitude_m[rows], color=INK)
     axes.set(xlabel="Distance [km]", ylabel="Altitude [m]", xlim=(0, km[-1]))
@@ -67,8 +67,9 @@ def route_plot(evaluation: Evaluation) -> Figure | None:
     marks_km = np.linspace(km[fixed[0]], km[fixed[-1]], _ROUTE_PIECES + 1)
     rows = np.unique(fixed[np.minimum(np.searchsorted(km[fixed], marks_km), len(fixed) - 1)])
     points = _east_and_north_km(seconds["latitude_deg"][rows], seconds["longitude_deg"][rows])
-    figure, (axes,) = new_plot(3.3)
+    figure, (axes,) = new_plot(3.0)
     pieces = LineCollection(list(np.stack((points[:-1], points[1:]), 1)), lw=3, capstyle="round")
+    axes.plot(*points.T, color="#aab3bd", lw=4.2, zorder=1)
     axes.add_collection(pieces)
     if "nox_g_s" in seconds:
         grams = np.diff(np.cumsum(zero_filled(seconds["nox_g_s"]))[rows])
@@ -76,8 +77,9 @@ def route_plot(evaluation: Evaluation) -> Figure | None:
         pieces.set(array=mg_km, cmap=colormaps["plasma_r"])
         pieces.set_norm(Normalize(0, max(float(np.percentile(mg_km, 97)), 1.0)))
         figure.colorbar(pieces, label="NOx [mg/km]", extend="max", fraction=0.1, pad=0.03)
-    for point, marker, label in ((points[0], "o", "Start"), (points[-1], "s", "End")):
-        axes.plot(*point, marker, color=INK, mfc="white", label=label)
+    # A round trip ends where it began, so the one mark fits inside the other.
+    axes.plot(*points[0], "o", ms=10, color=INK, mfc="white", label="Start")
+    axes.plot(*points[-1], "s", ms=4, color=INK, label="End")
     axes.set(xlabel="East of the start [km]", ylabel="North of the start [km]")
     axes.set_aspect("equal", adjustable="datalim")
     legend_above(axes)

@@ -2,8 +2,12 @@
 
 import math
 
-from pemslive.model.result import Check, CheckStatus, Result, Verdict
+import numpy as np
+
+from pemslive.model.channels import GAS_LABELS, channel
+from pemslive.model.result import Check, CheckStatus, Group, Result, Verdict
 from pemslive.model.units import ZERO_CELSIUS_K, clock_text
+from pemslive.rules.ruleset import RuleSet
 
 MISSING = "–"
 STATUS_WORDS: dict[CheckStatus, str] = {
@@ -15,6 +19,20 @@ STATUS_WORDS: dict[CheckStatus, str] = {
 VERDICT_SIGNS: dict[Verdict, str] = {"valid": "✓", "invalid": "✗", "incomplete": "?"}
 
 _YES_OR_NO = ("fuel", "regeneration")
+_METHODS = {
+    "rf": "the result factor RF, applied to the measured pollutants",
+    "windows": "weighted moving averaging windows",
+    "power-binning": "power binning",
+    "co2-ratio": "the ratio to CO2, times the charge-sustaining WLTC CO2",
+}
+_SPEED_SOURCES = {"gps": "GPS", "ecu": "the ECU", "sensor": "the sensor"}
+_FLOW_SOURCES = {
+    "meter": "the flow meter",
+    "ecu": "the ECU",
+    "air-fuel": "air and fuel flow",
+    "air-lambda": "air flow and lambda",
+    "fuel-lambda": "fuel flow and lambda",
+}
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -68,6 +86,51 @@ def limits_text(check: Check, strict: str | None = None) -> str:
     return f"{text} {check.unit}".strip()
 
 
+def allowed_text(check: Check, rules: RuleSet | None) -> str:
+    """Write a check's allowed range, with the open end that its rule gives it."""
+    rule = rules.by_id.get(check.id) if rules else None
+    return limits_text(check, rule.strict if rule and rule.unit == check.unit else None)
+
+
+def short_clauses(clauses: list[str]) -> tuple[str, list[str]]:
+    """Return a heading that names the text cited most, and the clauses without that name."""
+    cited = [clause.partition(", ")[0] for clause in clauses if ", " in clause]
+    if len(cited) < 2:
+        return "Clause", clauses
+    text = max(cited, key=cited.count)
+    return text, [clause.removeprefix(f"{text}, ") for clause in clauses]
+
+
+def verdict_text(verdict: Verdict) -> str:
+    """Write a verdict with its sign."""
+    return f"{VERDICT_SIGNS[verdict]} {verdict}"
+
+
+def tally_text(result: Result, groups: tuple[Group, ...]) -> str:
+    """Count the checks that a verdict rests on."""
+    statuses = [check.status for check in result.checks if check.binding and check.group in groups]
+    words = {"pass": "passed", "fail": "failed", "not_evaluated": "open"}
+    counts = {word: sum(each == status for each in statuses) for status, word in words.items()}
+    return "Checks: " + ", ".join(f"{count} {word}" for word, count in counts.items() if count)
+
+
+def final_method_text(rules: RuleSet) -> str:
+    """Say how the final result comes about."""
+    final = rules.final
+    margins = " and ".join(
+        f"{GAS_LABELS[gas]} by {margin:g}" for gas, margin in final.margins.items()
+    )
+    divided = f" Its margin divides {margins}." if margins else ""
+    return f"The final result is by {_METHODS[final.method]}.{divided} {final.clause}."
+
+
+def elevation_text(result: Result) -> str:
+    """Give the cumulative elevation gain, or nothing where it is not known."""
+    gain, urban = result.elevation.gain_m_per_100km, result.elevation.urban_gain_m_per_100km
+    in_town = "" if urban is None else f", urban {urban:.0f} m/100 km"
+    return "" if gain is None else f"Elevation gain: {gain:.0f} m/100 km{in_town}."
+
+
 def breach_text(check: Check) -> str:
     """Say by how much a check fails, and when."""
     when = "" if check.time_s is None else f", at {clock_text(check.time_s)} from test start"
@@ -79,7 +142,9 @@ def breach_text(check: Check) -> str:
     if math.isclose(check.value, bound, rel_tol=1e-10):
         return f"{value_text(check)}, on a limit that it must stay clear of{when}"
     unit = "points" if check.unit == "%" else check.unit
-    size = f"{number(abs(excess), 3)} {unit}".strip()
+    # A near miss keeps its first digits, however small it is.
+    small = np.format_float_positional(abs(excess), 2, fractional=False, trim="-")
+    size = f"{small if abs(excess) < 0.01 else number(abs(excess), 3)} {unit}".strip()
     side = "above the maximum" if excess > 0 else "below the minimum"
     return f"{value_text(check)}, {size} {side} of {limit}{when}"
 
@@ -118,8 +183,14 @@ def emissions_outcome(result: Result) -> tuple[CheckStatus, str]:
 
 def notes(result: Result) -> list[str]:
     """Return what was corrected and assumed."""
-    moves = ", ".join(f"{name} {seconds:g} s" for name, seconds in result.shifts_s.items())
-    return result.notes + [f"Moved earlier: {moves}."] * bool(moves)
+    sources = (
+        ("Speed", _SPEED_SOURCES.get(result.speed_source)),
+        ("Exhaust flow", _FLOW_SOURCES.get(result.flow_source or "")),
+    )
+    taken = " ".join(f"{what} is from {source}." for what, source in sources if source)
+    moves = ", ".join(f"{channel(name).label} {s:g} s" for name, s in result.shifts_s.items())
+    moved = moves and f"Time correction moved readings earlier: {moves}."
+    return [note for note in (taken, moved, *result.notes) if note]
 
 
 def _broken_bound(check: Check) -> float | None:

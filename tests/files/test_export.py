@@ -10,12 +10,15 @@ import pytest
 from pemslive.evaluation.evaluate import evaluate
 from pemslive.files.export import export_trip
 from pemslive.files.read import read_trip
+from pemslive.journal import records
+from pemslive.journal.writer import JournalWriter
 from pemslive.model.result import Check
 from pemslive.model.trip import Calibration, Trip
-from pemslive.model.vehicle import Ki
+from pemslive.model.vehicle import Declared, Ki, Vehicle
 from pemslive.rules.load import BUILT_IN, load_rules
 from pemslive.simulators.trips import simulated_trip
 from tests.support.command import invoke
+from tests.support.made_trips import samples_of, trip_of
 from tests.support.tables import rows_of, values, written
 
 DELAYS_S = {"co2_ppm": 3.0, "nox_ppm": 4.4, "co_ppm": 2.5, "exhaust_flow_kg_s": 0.5}
@@ -135,6 +138,49 @@ def test_a_recorded_session_gives_the_same_result(tmp_path):
     assert header["Vehicle type"] == before.vehicle.name
     assert header["Test date"]
     assert header["Gas analyser type"]
+
+
+@pytest.mark.parametrize("rules", ["green-ncap", "eu-6e", "acea-2014"])
+def test_a_session_with_bounds_set_by_hand_is_not_shifted_twice(tmp_path, rules):
+    trip = rough_trip()
+    setup = records.Setup(
+        "recording", records.utc_now(), "test", measurement=trip.measurement,
+        vehicle=msgspec.to_builtins(trip.vehicle), rules=load_rules(rules).to_dict(),
+    )  # fmt: skip
+    with JournalWriter(tmp_path / "session") as journal:
+        journal.write(setup)
+        for sample in samples_of(trip):
+            journal.write(records.Second(sample.pop("time_s"), sample))
+        journal.write(records.Bound("start", 100.0))
+        journal.write(records.Bound("end", 2000.0))
+        journal.write(records.Attempt("zero-span.pre", setup.utc, calibrations=trip.calibrations))
+        journal.seal("done")
+    before = evaluate(read_trip(tmp_path / "session"))
+    assert (before.result.trip.duration_s, before.result.shifts_s) == (1901, DELAYS_S)
+    last = before
+    for turn in ("first", "second"):
+        export_trip(last, "appendix8", tmp_path / turn)
+        last = evaluate(read_trip(tmp_path / turn / "data_exchange.csv"))
+        assert not last.result.shifts_s
+        assert_same(last.result, before.result)
+    export_trip(before, "csv", tmp_path / "trip.csv")
+    plain = evaluate(read_trip(tmp_path / "trip.csv"), before.rules, before.vehicle)
+    assert_same(plain.result, before.result, with_instruments=False)
+    # CO2 was recorded 3 s late and dry: the file has it on time, and a few per cent thinner.
+    ratio = plain.seconds["co2_ppm"][:1000] / trip.columns["co2_ppm"][103:1103]
+    assert 0.85 < np.median(ratio) < 1
+    assert np.median(np.abs(np.diff(ratio))) < 0.01
+
+
+def test_the_header_gives_the_mass_on_the_road_and_the_humidity(tmp_path):
+    vehicle = Vehicle(test_mass_kg=1500, declared=Declared(laden_mass_kg=1720))
+    air = {"ambient_temp_k": 293.15, "ambient_pressure_kpa": 101.325, "ambient_humidity_pct": 50}
+    export_trip(evaluate(trip_of(np.ones(3), **air), vehicle=vehicle), "appendix8", tmp_path)
+    rows = rows_of(tmp_path / "data_exchange.csv")
+    assert rows[31][:3] == ["Vehicle test mass", "[kg]", "1720"]
+    # A psychrometric chart gives 7.26 g/kg for 20 °C and 50 %.
+    assert float(rows[200][10]) == pytest.approx(7.26, abs=0.03)
+    assert read_trip(tmp_path / "data_exchange.csv").vehicle == vehicle
 
 
 def test_plain_file_form(tmp_path):

@@ -93,6 +93,9 @@ def test_gpx_out_and_in(tmp_path):
     assert document.find(".//{*}trk/{*}name").text == '<script>a,"b" & c'
     assert [len(segment) for segment in document.findall(".//{*}trkseg")] == [2, 2]
     before, after = read_trip(source), read_trip(out)
+    # The second without a whole position has no point, and so is a gap.
+    for name in ("longitude_deg", "altitude_m", "speed_kmh"):
+        before.columns[name][2] = np.nan
     for name in ("utc_s", "longitude_deg", "altitude_m"):
         np.testing.assert_allclose(after.columns[name], before.columns[name], rtol=1e-12)
     np.testing.assert_allclose(after.columns["gps_speed_kmh"], before.columns["speed_kmh"])

@@ -85,3 +85,10 @@ def test_the_command_gives_one_message(tmp_path, name):
     result = invoke("export", tmp_path / name, "--out", tmp_path / "out.csv")
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert str(tmp_path) in result.stderr
+
+
+def test_a_wrong_time_is_refused_before_the_rest_is_read(tmp_path):
+    rows = "".join(f"{946_728_000 + second},1\n" for second in range(100_000))
+    # The last line would be refused too, if it were reached.
+    message = refusal(tmp_path, f"time_s,speed_kmh\n0,1\n{rows}1,2,3,4\n")
+    assert "line 3: the times span" in message

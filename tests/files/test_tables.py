@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pemslive.files import body
+from pemslive.files.blocks import Grid
 from pemslive.files.read import read_series
 from pemslive.files.rows import read_rows
 from pemslive.model.errors import InputError
@@ -26,6 +27,7 @@ SPELLINGS = {
     "tabs": PLAIN.replace(",", "\t"),
     "bars": PLAIN.replace(",", "|"),
     "spaces": "time_s  speed_kmh  nox_ppm\n  0  0  1040.5\n  1  3.5  -2.25\n  2  12  NaN\n",
+    "numpy": "# time_s speed_kmh nox_ppm\n0.0e+00 0 1040.5\n1 3.5 -2.25\n2 12 nan\n",
     "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
     "quoted decimal comma": 'time_s,speed_kmh,nox_ppm\n0,0,"1040,5"\n1,"3,5","-2,25"\n2,12,\n',
     "thousands comma": PLAIN.replace("1040.5", '"1,040.5"'),
@@ -95,6 +97,9 @@ def test_a_long_file_keeps_its_rows_and_line_numbers(tmp_path, line_end):
         ("CO2 %", 12.5, "co2_ppm", 125_000),
         ("HC [ppmC3]", 10, "thc_ppm", 30),
         ("NOx [mg/s]", 5, "nox_g_s", 0.005),
+        ("NO_x (mg/s)", 5, "nox_g_s", 0.005),
+        ("Abgasmassenstrom [kg/h]", 72, "exhaust_flow_kg_s", 0.02),
+        ("Fuel consumption (l/h)", 3, "fuel_flow_l_h", 3),
         ("NO [ppm]", 5, "no_ppm", 5),
         ("PN [#/cm³]", 2, "pn_per_m3", 2e6),
         ("PN [#/s]", 2, "pn_per_s", 2),
@@ -259,3 +264,20 @@ def test_any_text_gives_a_trip_or_a_message(tmp_path_factory, header, pieces):
         assert "trip.csv" in str(error)
     else:
         assert not any(np.isinf(column).any() for column in trip.columns.values())
+
+
+@given(st.lists(st.none() | st.floats(-1e300, 1e300), min_size=1), st.sampled_from(".,"))
+def test_the_quick_way_reads_numbers_as_python_does(numbers, decimal):
+    cells = ["" if number is None else repr(number).replace(".", decimal) for number in numbers]
+    text = "".join(f"{row};été;{cell}\n" for row, cell in enumerate(cells))
+    grid = Grid.of(text, ";", 3, 1)
+    assert (grid.column(1), grid.column(2)) == (["été"] * len(cells), cells)
+    plain = grid.plain_numbers([0, 1, 2], decimal)
+    assert list(plain) == [0, 2][: 1 + any(cells)]
+    if any(cells):
+        np.testing.assert_array_equal(plain[2], np.array(numbers, float))
+
+
+@pytest.mark.parametrize("cell", ["1.500", " ", "1 2", "null", "[1]", "1],[2", "1e999", "01"])
+def test_the_quick_way_leaves_odd_cells_to_the_slow_one(cell):
+    assert Grid.of(f"0;1,5\n1;{cell}\n", ";", 2, 1).plain_numbers([0, 1], ",") == {}

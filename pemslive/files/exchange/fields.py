@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any, Literal
 
 import msgspec
@@ -87,6 +88,7 @@ def distinct_label(label: str, unit: str) -> str:
     return f"{label}, per cent" if "validation" in label and unit.startswith("[%") else label
 
 
+@lru_cache(maxsize=1024)
 def label_key(label: str) -> str:
     """Reduce a label to what all layouts spell alike: no footnote, remark or punctuation."""
     label = unicodedata.normalize("NFKC", label).lower()
@@ -128,6 +130,9 @@ def vehicle_lines(vehicle: Vehicle) -> dict[str, str | float]:
     lines: dict[str, str | float] = {
         label: keys[key] for label, key in labels.items() if key in keys
     }
+    if vehicle.declared.laden_mass_kg:
+        # Both texts mean the mass on the road here, with the crew and the PEMS.
+        lines["Vehicle test mass"] = vehicle.declared.laden_mass_kg
     for label, (key, words) in VEHICLE_WORDS.items():
         if key in keys:
             lines[label] = next(word for word, value in words.items() if value == keys[key])

@@ -42,3 +42,9 @@ class Layout(Settings, frozen=True):
 def load_layout(name: str) -> Layout:
     """Return one of the layouts that a rule set can name."""
     return load_settings(_FOLDER / f"{name}.toml", Layout)
+
+
+def header_rows() -> list[tuple[str, ...]]:
+    """Return the label and unit of each header line that any data exchange file has."""
+    layouts = map(load_layout, ("acea-data", "green-ncap-data"))
+    return [row for one in layouts for block in one.block for row in block.rows if len(row) == 2]

@@ -101,6 +101,7 @@ class _Header:
                     from_text(as_text(value)) if isinstance(value, str) else repr(value),
                 )
                 for label, value in fields.vehicle_lines(stored).items()
+                if self._line(label)
             }
             unedited = _Header(written, ".")._vehicle_keys()
             keys = fields.flat(stored) | {

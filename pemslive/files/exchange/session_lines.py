@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pemslive.journal.contents import read_contents
 from pemslive.journal.reader import is_session
+from pemslive.journal.records import Attempt
+from pemslive.model.trip import Trip
 
 
-def session_lines(source: Path) -> Iterator[tuple[str, str | None]]:
+def session_lines(trip: Trip) -> Iterator[tuple[str, str | None]]:
     """Give labels and values. A trip that is no session gives none."""
-    if not is_session(source):
+    if not (trip.record_hash and is_session(source := Path(trip.source))):
         return
     contents = read_contents(source, on_second=lambda _: None)
     if (recording := contents.recording) is None:
@@ -25,15 +29,23 @@ def session_lines(source: Path) -> Iterator[tuple[str, str | None]]:
             yield f"{label} {line}".replace("EFM type", "EFM sensor type"), text or None
     moments: dict[str, list[datetime]] = {"pre": [], "post": []}
     for attempt in contents.standing_attempts():
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError, OSError):
             stage = "post" if attempt.name.endswith("post") else "pre"
             if attempt.name.endswith(("pre", "post")) or attempt.name == "leak":
-                moments[stage].append(datetime.fromisoformat(attempt.utc))
+                moments[stage].append(_moment(attempt, trip))
     for stage, times in moments.items():
         if times:
             yield f"Start time of {stage}-test procedure", f"{times[0]:%H:%M}"
             yield f"End time of {stage}-test procedure", f"{times[-1]:%H:%M}"
             yield "Time zone", "UTC"
+
+
+def _moment(attempt: Attempt, trip: Trip) -> datetime:
+    """Time a check by the trip's own clock, GPS, where it can: the computer's may be off."""
+    if attempt.time_s is None or (utc_s := trip.get("utc_s")) is None:
+        return datetime.fromisoformat(attempt.utc)
+    offset_s = float(np.nanmedian(utc_s - trip.columns["time_s"]))
+    return datetime.fromtimestamp(attempt.time_s + offset_s, UTC)
 
 
 def _gives(device: dict[str, Any], ending: str) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pemslive.evaluation.concentrations import humidity_g_kg
 from pemslive.evaluation.evaluate import Evaluation
 from pemslive.evaluation.prepare import aligned
 from pemslive.evaluation.screening import CONCENTRATIONS
@@ -41,11 +42,7 @@ _CALCULATED_FLOW = "calculated_exhaust_flow_kg_s"
 def exchange_files(evaluation: Evaluation, header_file: Path | None = None) -> dict[str, str]:
     """Return each file's text by its name."""
     layouts = [load_layout(name) for name in evaluation.rules.exchange.layouts]
-    given: dict[str, Value] = {}
-    if header_file:
-        rows = (row for layout in layouts for block in layout.block for row in block.rows)
-        labels = [distinct_label(*row) for row in rows if len(row) == 2] + ["Time zone"]
-        given = write_header.read_header_file(header_file, labels)
+    given = write_header.read_header_file(header_file) if header_file else {}
     header = write_header.header_values(evaluation, given)
     figures = figures_of(evaluation)
     samples, copied = _samples(evaluation)
@@ -80,6 +77,10 @@ def _samples(evaluation: Evaluation) -> tuple[Columns, list[str]]:
     columns |= {
         name + _DRY: moved[name] for name in evaluation.trip.measurement.dry if name in moved
     }
+    if "ambient_humidity_g_kg" not in columns and (grams := humidity_g_kg(columns)) is not None:
+        measured = ~np.isnan(columns["ambient_humidity_pct"])
+        columns["ambient_humidity_g_kg"] = np.where(measured, grams.round(4), np.nan)
+        copied.append("ambient_humidity_g_kg")
     if not columns.keys() & SPEED_SOURCES.values():
         columns["sensor_speed_kmh"] = columns["speed_kmh"]
         copied.append("sensor_speed_kmh")

@@ -14,6 +14,7 @@ from pemslive.evaluation.evaluate import Evaluation
 from pemslive.files.exchange import fields
 from pemslive.files.exchange.fields import label_key
 from pemslive.files.exchange.figures import Value
+from pemslive.files.exchange.layout import header_rows
 from pemslive.files.exchange.session_lines import session_lines
 from pemslive.model.channels import GAS_LABELS, GASES
 from pemslive.model.errors import suggestion
@@ -33,7 +34,7 @@ def header_values(evaluation: Evaluation, given: dict[str, Value]) -> dict[str, 
     trip, owned = evaluation.trip, _owned_keys()
     lines = [
         ("TEST ID", Path(trip.source).stem),
-        *session_lines(Path(trip.source)),
+        *session_lines(trip),
         *_times(evaluation),
         *((label, text) for label, text in trip.facts.items() if label_key(label) not in owned),
         *_corrections(evaluation),
@@ -53,7 +54,7 @@ def calibration_lines(evaluation: Evaluation) -> Iterator[tuple[str, str, float]
         unit, ppm = ("[%]", PPM_PER_PERCENT) if gas in ("co2", "o2") else ("[ppm]", 1)
         for name, value in msgspec.to_builtins(calibration).items():
             label = f"{fields.CALIBRATION_LABELS[name]} {GAS_LABELS.get(gas, gas)}"
-            yield label, unit, value / ppm
+            yield label, unit, float(f"{value / ppm:.10g}")
 
 
 def own_lines(evaluation: Evaluation, copied: Collection[str]) -> list[tuple[str, str, Value]]:
@@ -83,9 +84,10 @@ def own_lines(evaluation: Evaluation, copied: Collection[str]) -> list[tuple[str
     ]
 
 
-def read_header_file(path: Path, labels: Collection[str]) -> dict[str, Value]:
+def read_header_file(path: Path) -> dict[str, Value]:
     """Read the crew's own values: a TOML file whose keys are the header's labels."""
     document = read_document(path)
+    labels = [fields.distinct_label(*row) for row in header_rows()] + ["Time zone"]
     known, owned = {label_key(label) for label in labels}, _owned_keys()
     for label, value in document.data.items():
         if label_key(label) not in known:
