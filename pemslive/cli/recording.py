@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import click
 
+from pemslive.cli.fleet_options import say, tell_backlog, uplink_options
 from pemslive.cli.monitor import route_option, speed_limit_option
 from pemslive.cli.options import rules_option, vehicle_option
 from pemslive.model.errors import InputError
@@ -16,8 +17,9 @@ from pemslive.simulators.faults import fault_option
 from pemslive.ui.options import dashboard_options
 
 if TYPE_CHECKING:
+    from pemslive.fleet.uplink import Uplink
+    from pemslive.recorder.day_guide import Crew
     from pemslive.recorder.extension import Extension
-    from pemslive.recorder.test_day import Crew
 
 DEMO_RIG = "demo"
 SLOWEST = 0.01
@@ -48,18 +50,23 @@ class Options:
     mute: bool = False
     training: bool = False
     no_checks: bool = False
+    uplink: "Uplink | None" = None
 
 
 def build_extensions(options: Options) -> list["Extension"]:
     """Return what takes part in the recording. This runs in the recorder's process."""
     extensions: list[Extension] = []
     if options.command != "replay" and not options.no_checks:
-        from pemslive.recorder.test_day import DayGuide
+        from pemslive.recorder.day_guide import DayGuide
 
         # A demo that is cut short would otherwise end before the car has moved.
         automatic = options.command == "demo" and options.duration_s is None
         crew: Crew = "trainee" if options.training else "automatic" if automatic else "crew"
         extensions.append(DayGuide(crew))
+    if options.uplink:
+        from pemslive.fleet.publisher import Publisher
+
+        extensions.append(Publisher(options.uplink, say))
     return extensions
 
 
@@ -75,6 +82,7 @@ def shared_options(function: Function) -> Function:
         fault_option,
         headless_option,
         dashboard_options,
+        uplink_options,
     )):  # fmt: skip
         function = option(function)
     return function
@@ -101,6 +109,8 @@ def start(options: Options) -> None:
         from pemslive.cli.recording_process import record_behind_dashboard
 
         record_behind_dashboard(options, outlives=outlives)
+    if options.uplink and options.out:
+        tell_backlog(options.out)
 
 
 def has_terminal() -> bool:

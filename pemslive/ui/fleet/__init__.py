@@ -1,0 +1,1 @@
+"""The office's screens: a table of all cars, and one car in detail."""

@@ -1,0 +1,77 @@
+"""One car in a few words, for the table and for the head of its detail."""
+
+from typing import NamedTuple
+
+from pemslive.fleet.cars import Car
+from pemslive.fleet.status import Alert
+from pemslive.model.units import clock_text
+from pemslive.ui.looks import OUTLOOKS, VERDICTS, Look
+from pemslive.ui.text import MISSING
+
+# A car sends each second. After this long, what it said is no longer shown as the present.
+STALE_S = 10.0
+
+_UNKNOWN = Look("?", "NO STATUS", "dim")
+_READY = Look("○", "READY", "accent")
+_ENDED = Look("■", "ENDED", "dim")
+_TROUBLES = {"critical": 0, "bad": 0, "warning": 1, "warn": 1}
+
+
+class Summary(NamedTuple):
+    """What a row of the table says."""
+
+    car: Car
+    look: Look
+    headline: str
+    text: str
+    alerts: list[Alert]
+    age: Look
+    # Whether the car should be sending, and is not.
+    silent: bool
+    over: bool
+
+    @property
+    def urgency(self) -> int:
+        """Rank the car: the lowest needs the office most."""
+        if self.over:
+            return 4
+        signs = [self.look.role, *(alert.level for alert in self.alerts)]
+        return min(2 if self.silent else 3, *(_TROUBLES.get(sign, 3) for sign in signs))
+
+
+def summarise(car: Car, age_s: float | None) -> Summary:
+    """Choose what to show of a car whose last message has this age."""
+    status = car.status
+    phase = "ended" if car.result else status.phase if status else "testing"
+    over = phase == "ended"
+    silent = not over and (car.online is False or (age_s or 0) > STALE_S)
+    sign, role = ("✗", "bad") if car.online is False else ("▲", "warn")
+    age = Look(sign, _age_text(age_s), role) if silent else Look("", _age_text(age_s), "dim")
+    verdict = car.result.trip_verdict if car.result else status and status.trip_verdict
+    alerts = status.alerts if status and not over else []
+    if phase in ("after", "ended"):
+        look = VERDICTS[verdict] if verdict else _ENDED
+        headline = text = "Recording ended" if over else "Test ended"
+    elif status is None:
+        look, headline, text = _UNKNOWN, "", ""
+    elif phase == "waiting":
+        look, headline, text = _READY, "Before the test", "Before the test"
+    else:
+        advice = status.advice
+        look, text = OUTLOOKS[status.outlook], advice.text or advice.action
+        headline = advice.headline or text
+    return Summary(car, look, headline, text, alerts, age, silent, over)
+
+
+def _age_text(age_s: float | None) -> str:
+    if age_s is None:
+        return MISSING
+    for unit, length_s in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if age_s >= 2 * length_s:
+            return f"{min(age_s // length_s, 999):.0f} {unit}"
+    return f"{age_s // 1:.0f} s"
+
+
+def duration_text(seconds: float | None) -> str:
+    """Write a duration that may be missing."""
+    return MISSING if seconds is None else clock_text(seconds)
