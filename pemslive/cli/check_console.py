@@ -44,6 +44,8 @@ class Terminal:
         else:
             default = "" if question.default is None else f" [{figure(question.default)}]"
             prompt = f"{question.text}{f', in {question.unit}' * bool(question.unit)}{default}: "
+        if question.problem:
+            self.say(question.problem)
         click.echo(f"> {plain(prompt)}", nl=False, err=True)
         line = await _read_line()
         if not (line and sys.stdin.isatty()):
@@ -101,7 +103,7 @@ async def _read_line() -> str:
 
 def _trace_row(trace: Trace) -> Text:
     values, known = trace.values[-_TRACE_WIDTH:], channel(trace.channel)
-    low, high = min(trace.values), max(trace.values)
+    low, high = min(trace.values) - trace.tolerance, max(trace.values) + trace.tolerance
     steps = (round((value - low) / ((high - low) or 1) * (len(_LEVELS) - 1)) for value in values)
     line = "".join(_LEVELS[step] for step in steps)
     target = "" if trace.target is None else f"  (should be {figure(trace.target)})"

@@ -21,7 +21,7 @@ from pemslive.procedures.bottles import find_bottles
 from pemslive.procedures.catalogue import PROCEDURES, title_of
 from pemslive.procedures.job import Job
 from pemslive.procedures.outcome import Outcome, Stopped, Unanswered
-from pemslive.procedures.perform import outcome_of, perform, put_back
+from pemslive.procedures.perform import left_to_undo, outcome_of, perform
 from pemslive.procedures.register import add_entry, instrument_of
 from pemslive.procedures.station import Station
 
@@ -102,9 +102,9 @@ class _Run:
                     )
                     if not (await self._attempt(station, job)).checks:
                         break
-                if drivers:
+                if drivers and (undo := left_to_undo(station, job)):
                     with contextlib.suppress(Stopped):
-                        await put_back(station)
+                        await station.tell(undo)
 
     async def _attempt(self, station: Station, job: Job) -> Outcome:
         if station.drivers or self.request.typed:
@@ -117,7 +117,7 @@ class _Run:
             raise InputError(f"{place}: {missing}") from None
         except asyncio.CancelledError:
             outcome = outcome_of(station, [], "The check was interrupted.")
-            self.terminal.say(outcome.message + " Put the probe back." * station.disturbed)
+            self.terminal.say(f"{outcome.message} {left_to_undo(station, job)}".strip())
             self._keep(station, job, outcome)
             raise
         finally:

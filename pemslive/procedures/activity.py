@@ -17,6 +17,9 @@ class Question(msgspec.Struct, frozen=True):
     text: str
     unit: str | None = None
     default: float | None = None
+    # What was wrong with the last answer, and what helps to give this one.
+    problem: str = ""
+    hint: str = ""
 
 
 class Trace(msgspec.Struct, frozen=True):
@@ -26,6 +29,8 @@ class Trace(msgspec.Struct, frozen=True):
     times_s: list[float]
     values: list[float]
     target: float | None = None
+    # Once it is steady: how far it may move and still count as that.
+    tolerance: float = 0.0
 
 
 class Activity(msgspec.Struct, frozen=True):

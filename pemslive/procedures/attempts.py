@@ -14,17 +14,23 @@ from pemslive.procedures.perform import TYPED_NOTE
 from pemslive.procedures.zero_span import AGAINST_BOTTLE
 
 WORDS = {"pass": "passed", "fail": "failed", "not_evaluated": "gave no result"}
+_FOUND = {"pass": "Passed", "fail": "Failed", "not_evaluated": "No result"}
 _LATE = "Made after the drive, so it does not show the state before the test."
 
 
 class History(NamedTuple):
     """What a session holds of one step."""
 
-    attempts: int = 0
+    # What each attempt found, in a sentence or two.
+    texts: tuple[str, ...] = ()
     # The attempt that counts, and the latest, which may have ended early or been a skip.
     standing: Outcome | None = None
     latest: Outcome | None = None
     skipped: bool = False
+
+    @property
+    def attempts(self) -> int:
+        return len(self.texts)
 
 
 def attempt_of(step: str, title: str, outcome: Outcome, time_s: float | None = None) -> Attempt:
@@ -91,7 +97,7 @@ def history(contents: Contents, step: str) -> History:
         if attempt.data.get("step") != step:
             continue
         if attempt.data.get("withdrawn"):
-            found = History(found.attempts)
+            found = History(found.texts)
             continue
         try:
             outcome = msgspec.convert(attempt.data, Outcome)
@@ -99,7 +105,11 @@ def history(contents: Contents, step: str) -> History:
             continue
         skipped = bool(attempt.data.get("skipped"))
         stands = not skipped and "unfinished" not in attempt.name.split()
-        found = History(found.attempts + 1, outcome if stands else found.standing, outcome, skipped)
+        texts = (
+            *found.texts,
+            f"{'Skipped' if skipped else _FOUND[outcome.status]}: {outcome.message}",
+        )
+        found = History(texts, outcome if stands else found.standing, outcome, skipped)
     return found
 
 

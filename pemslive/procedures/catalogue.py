@@ -31,6 +31,8 @@ class Procedure(NamedTuple):
     # it suits, or else the channels that it suits, the usual one first.
     table: str = ""
     channels: tuple[str, ...] = ()
+    # What the technician must undo afterwards, if they had to set anything up.
+    undo: str = "Take the test gear off, and leave the instrument sampling the exhaust."
 
     @property
     def periodic(self) -> bool:
@@ -48,10 +50,19 @@ _FID = ("thc_ppm", "ch4_ppm")
 _LEAK_READINGS = tuple(name for names in leak.READINGS.values() for name in names)
 
 PROCEDURES = {
-    "leak": Procedure("Leak check", leak.check_leak, _LEAK_READINGS, single=True),
+    "leak": Procedure(
+        "Leak check", leak.check_leak, _LEAK_READINGS, single=True,
+        undo="Take the plug or the gas off the probe, and put the probe back in the exhaust.",
+    ),
     "purge": Procedure("Flow meter purge", zero_levels.purge_flow_meter, (FLOW,), single=True),
-    "zero-span": Procedure("Zero and span", zero_span.check_zero_span, zero_span.READINGS),
-    "pn-zero": Procedure("PN zero", zero_levels.check_pn_zero, ("pn_per_cm3",), single=True),
+    "zero-span": Procedure(
+        "Zero and span", zero_span.check_zero_span, zero_span.READINGS,
+        undo="Shut off the gas, and put the analyser back to sampling.",
+    ),
+    "pn-zero": Procedure(
+        "PN zero", zero_levels.check_pn_zero, ("pn_per_cm3",), single=True,
+        undo="Take the HEPA filter off, and connect the line to the exhaust again.",
+    ),
     "linearity": Procedure(
         "Linearity", linearity.check_linearity, linearity.READINGS, table="linearity"
     ),
@@ -93,12 +104,14 @@ PROCEDURES = {
     "cutter": Procedure("Cutter efficiency", fid.check_cutter, fid.CUTTER_READINGS, channels=_FID),
 }  # fmt: skip
 
-_STAGE_WORDS = {"pre": "before the test", "mid": "during the test", "post": "after the test"}
+_STAGE_WORDS = {"pre": "before the test", "post": "after the test"}
 
 
 def title_of(job: Job) -> str:
     """Name a job in words."""
     procedure = PROCEDURES[job.check]
+    if job.stage == "mid":
+        return "Zero check during the test"
     if job.stage:
         return f"{procedure.title} {_STAGE_WORDS[job.stage]}"
     return f"{procedure.title}, {job.label}" if procedure.table else procedure.title

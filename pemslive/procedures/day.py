@@ -13,6 +13,7 @@ When = Literal["before", "parked", "during", "after"]
 
 DECLARATIONS, DEVICES, VERIFICATIONS = "declarations", "devices", "verifications"
 DRIVE, RUN_ON, REGENERATION, RESULT = "drive", "run-on", "regeneration", "result"
+_EARLIER_SHOWN = 5
 
 
 class Planned(NamedTuple):
@@ -35,12 +36,13 @@ def plan_day(rig: Rig, rules: RuleSet) -> list[Planned]:
     counted = PN in rig.channels and "pn_zero.pre" in ids
     regeneration = analysed and "regeneration" in ids
     steps = [
-        (True, Planned(DECLARATIONS, "Vehicle and declarations", "parked",
-                       "State what no sensor can show: soak, payload, odometer and fuel.", True)),
-        (True, Planned(DEVICES, "Devices ready and warm", "before",
+        (True, Planned(DECLARATIONS, "Declarations", "parked",
+                       "State what no sensor can show: the vehicle, its soak, payload, odometer "
+                       "and fuel.", True)),
+        (True, Planned(DEVICES, "Devices and warm-up", "before",
                        "Every device must answer, report no fault and have warmed up.")),
-        (analysed, Planned(VERIFICATIONS, "Periodic verifications", "parked",
-                           "See whether a verification of this rig's instruments is overdue.")),
+        (analysed, Planned(VERIFICATIONS, "Verifications", "parked",
+                           "See whether a periodic verification of an instrument is overdue.")),
         (analysed, Planned("leak", "Leak check", "parked",
                            "Show that the sample line draws no air.", "leak" in ids, "leak")),
         (FLOW in rig.channels, Planned("purge", "Flow meter purge", "before",
@@ -53,13 +55,14 @@ def plan_day(rig: Rig, rules: RuleSet) -> list[Planned]:
                           "Record the particle count of filtered air.", True, "pn-zero", "pre")),
         (True, Planned(DRIVE, "Drive", "before",
                        "Start the engine, and follow the driver's view. The test starts with it.")),
-        (gases, Planned("zero-span.mid", "Zero check at a stop", "during",
+        (gases, Planned("zero-span.mid", "Zero at a stop", "during",
                         "Optional: see the zero drift so far. It takes about 20 s, which are "
                         "marked as excluded.", False, "zero-span", "mid")),
-        (analysed, Planned(RUN_ON, "Run-on after engine off", "after",
+        (analysed, Planned(RUN_ON, "Run-on", "after",
                            "The last exhaust must reach the analysers before any check.")),
-        (gases, Planned("zero-span.post", "Zero and span drift", "after",
-                        "Give the same gases again, before anything is switched off.", True,
+        (gases, Planned("zero-span.post", "Drift check", "after",
+                        "Give the same zero and span gas again, before anything is switched off.",
+                        True,
                         "zero-span", "post")),
         (counted, Planned("pn-zero.post", "PN zero after", "after",
                           "Record the particle count of filtered air again.",
@@ -74,12 +77,10 @@ def plan_day(rig: Rig, rules: RuleSet) -> list[Planned]:
 
 def why_locked(step: Planned, phase: Phase, run_on_left_s: float) -> str:
     """Say why a step cannot be started now, or return nothing."""
-    if phase == "ended":
-        return "The recording has ended."
     if step.when == "during":
         return "" if phase == "testing" else "This is for a stop during the test."
     if step.when == "after" and phase != "after":
-        return "This comes after the drive."
+        return "This comes after the drive." + " If that is over, press e." * (phase == "testing")
     if step.when == "before" and phase != "waiting":
         return "The test has started, so it is too late for this."
     if step.check and phase == "testing":
@@ -92,10 +93,12 @@ def why_locked(step: Planned, phase: Phase, run_on_left_s: float) -> str:
 def describe(step: Planned, history: History, phase: Phase, locked: str) -> Step:
     """Tell how a step with attempts on record stands."""
     standing, latest = history.standing, history.latest
-    too_late = phase == "ended" or (step.when == "before" and phase != "waiting")
+    too_late = step.when == "before" and phase != "waiting"
     status = _status(step, history, too_late)
     text = latest.message if latest else step.purpose
-    if history.skipped:
+    if status == "missed":
+        text = "It was not done before the test started."
+    elif history.skipped:
         text = f"Skipped: {text}"
     if standing and latest is not standing:
         text = f"{text} The earlier attempt stands: {standing.message}"
@@ -106,7 +109,8 @@ def describe(step: Planned, history: History, phase: Phase, locked: str) -> Step
         text,
         standing.checks if standing else [],
         history.attempts,
-        blocks=step.binding and status not in ("todo", "done"),
+        earlier=history.texts[:-1][-_EARLIER_SHOWN:],
+        binding=step.binding,
         locked=locked,
         skippable=step.when != "during" and status not in ("done", "skipped") and not too_late,
         typable=bool(step.check) and step.when != "during",
@@ -124,4 +128,4 @@ def _status(step: Planned, history: History, too_late: bool) -> StepStatus:
         return "skipped"
     if history.latest:
         return "warning" if step.id == VERIFICATIONS else "stopped"
-    return "missed" if too_late and step.when != "during" else "todo"
+    return "missed" if too_late else "todo"

@@ -20,14 +20,21 @@ class Step(msgspec.Struct, frozen=True, omit_defaults=True):
     text: str
     checks: list[Check] = []
     attempts: int = 0
-    # Whether it keeps the test from being valid as things stand, and will not mend by going on.
-    blocks: bool = False
+    # What the last few attempts before the latest found.
+    earlier: tuple[str, ...] = ()
+    # Whether no test is valid without it.
+    binding: bool = False
     # Why it cannot be started now, if that is so.
     locked: str = ""
     skippable: bool = False
     # Whether its readings can be typed, and the ways in which it can be made.
     typable: bool = False
     methods: tuple[str, ...] = ()
+
+    @property
+    def blocks(self) -> bool:
+        """Whether it keeps the test from being valid, and will not mend by going on."""
+        return self.binding and self.status not in ("todo", "running", "done")
 
 
 class DayState(msgspec.Struct, frozen=True, omit_defaults=True):

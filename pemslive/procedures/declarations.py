@@ -4,12 +4,14 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, get_args
 
 import msgspec
+from msgspec.structs import replace
 
 from pemslive.evaluation.declared import DECLARED_KEYS
 from pemslive.model.errors import suggestion
 from pemslive.model.units import ZERO_CELSIUS_K
 from pemslive.model.vehicle import Fuel, Vehicle
 from pemslive.procedures.activity import Question, Technician, parse_number
+from pemslive.procedures.outcome import bounds_text
 from pemslive.rules.ruleset import RuleSet
 
 # The rules that can be judged only once the trip has been driven.
@@ -42,16 +44,16 @@ class _Field(NamedTuple):
 
 
 _FIELDS = {
-    "name": _Field("The vehicle's name", "", str),
-    "fuel": _Field("Its fuel, such as diesel or petrol", "", _fuel),
-    "gross_mass_kg": _Field("Its gross mass", "kg"),
-    "soak_h": _Field("How long it has soaked", "h"),
-    "soak_temp_k": _Field("The temperature during the soak", "°C", _kelvin, ZERO_CELSIUS_K),
-    "preconditioning_min": _Field("The length of the drive before the soak", "min"),
-    "payload_pct": _Field("The payload, as a share of the most allowed", "%"),
-    "payload_kg": _Field("The payload", "kg"),
-    "laden_mass_kg": _Field("Its mass on the road", "kg"),
-    "odometer_km": _Field("The odometer", "km"),
+    "name": _Field("Name of the vehicle", "", str),
+    "fuel": _Field("Fuel, such as diesel or petrol", "", _fuel),
+    "gross_mass_kg": _Field("Gross mass", "kg"),
+    "soak_h": _Field("Soak time", "h"),
+    "soak_temp_k": _Field("Temperature during the soak", "°C", _kelvin, ZERO_CELSIUS_K),
+    "preconditioning_min": _Field("Length of the drive before the soak", "min"),
+    "payload_pct": _Field("Payload, as a share of the most allowed", "%"),
+    "payload_kg": _Field("Payload", "kg"),
+    "laden_mass_kg": _Field("Mass on the road", "kg"),
+    "odometer_km": _Field("Odometer", "km"),
     "fuel_conforms": _Field("Does the fuel meet the rules?", _YES_OR_NO, _yes_or_no),
     "regeneration": _Field("Did the filter regenerate in the test?", _YES_OR_NO, _yes_or_no),
 }
@@ -71,31 +73,55 @@ def keys_to_ask(vehicle: Vehicle, rules: RuleSet, *, after: bool) -> list[str]:
 
 
 async def declare(
-    technician: Technician, vehicle: Vehicle, keys: Collection[str], known: Mapping[str, float]
+    technician: Technician,
+    vehicle: Vehicle,
+    rules: RuleSet,
+    keys: Collection[str],
+    known: Mapping[str, float],
+    keep: Callable[[Vehicle], None],
 ) -> Vehicle:
-    """Ask for each key. An empty answer keeps what the vehicle file or the ECU (`known`) has."""
-    for key in keys:
-        field, problem = _FIELDS[key], ""
+    """Ask for each key, and `keep` each change at once.
+
+    An empty answer leaves what the vehicle file or the ECU (`known`) has.
+    """
+    for number, key in enumerate(keys, 1):
+        field, before = _FIELDS[key], vehicle
         present = getattr(vehicle if key in _OF_THE_VEHICLE else vehicle.declared, key)
         present = known.get(key) if present is None else present
+        place = f"{number} of {len(keys)}: " * (len(keys) > 1)
+        question = _question(field, present, place, _allowed(key, rules.for_vehicle(vehicle)))
         while True:
-            answer = (await technician(_question(field, present, problem))).strip()
+            answer = (await technician(question)).strip()
             try:
                 vehicle = _with(vehicle, key, field.parse(answer) if answer else present)
             except msgspec.ValidationError:
-                problem = f"{answer} {field.unit} cannot be right."
+                question = replace(question, problem=f"{answer} {field.unit} cannot be right.")
             except ValueError as error:
-                problem = str(error)
+                question = replace(question, problem=str(error))
             else:
                 break
+        if vehicle != before:
+            keep(vehicle)
     return vehicle
 
 
-def _question(field: _Field, present: float | bool | None, problem: str) -> Question:
-    text = f"{problem} {field.text}".strip()
+def _question(field: _Field, present: float | bool | None, place: str, allowed: str) -> Question:
+    question = Question(place + field.text, field.unit, hint=allowed)
+    if present is None:
+        return replace(question, hint=f"{allowed} Enter alone leaves it open.".strip())
     if isinstance(present, bool):
-        return Question(f"{text} So far: {'yes' if present else 'no'}.", field.unit)
-    return Question(text, field.unit, None if present is None else round(present - field.offset, 6))
+        return replace(question, hint=f"Enter alone keeps {'yes' if present else 'no'}.")
+    return replace(question, default=round(present - field.offset, 6))
+
+
+def _allowed(key: str, rules: RuleSet) -> str:
+    field = _FIELDS[key]
+    rule = next((each for each in rules.rule if DECLARED_KEYS.get(each.id) == key), None)
+    if rule is None or field.parse is _yes_or_no:
+        return ""
+    low, high = (None if bound is None else bound - field.offset for bound in rule.limits())
+    bounds = bounds_text(low, high)
+    return f"The rules allow {bounds} {field.unit}." * bool(bounds)
 
 
 def _with(vehicle: Vehicle, key: str, value: object) -> Vehicle:

@@ -94,21 +94,19 @@ def figure(value: float) -> str:
     return f"{value:z.0f}" if 1000 <= abs(value) < 1e7 else f"{value:z.4g}"
 
 
-def bounds_text(check: Check) -> str:
-    """Say what a check allows."""
-    if check.min is not None and check.max is not None:
-        if check.min == -check.max:
-            return f"±{figure(check.max)}"
-        return f"{figure(check.min)} to {figure(check.max)}"
-    if check.max is not None:
-        return f"at most {figure(check.max)}"
-    return "" if check.min is None else f"at least {figure(check.min)}"
+def bounds_text(low: float | None, high: float | None) -> str:
+    """Say what a range allows."""
+    if low is not None and high is not None:
+        return f"±{figure(high)}" if low == -high else f"{figure(low)} to {figure(high)}"
+    if high is not None:
+        return f"at most {figure(high)}"
+    return "" if low is None else f"at least {figure(low)}"
 
 
 def sentence(check: Check) -> str:
     """Say what one part found."""
     if check.value is None:
         return f"{check.title}: {check.note or 'no figure.'}"
-    allowed = f" (allowed: {bounds})" if (bounds := bounds_text(check)) else ""
+    allowed = f" (allowed: {bounds})" if (bounds := bounds_text(check.min, check.max)) else ""
     amount = f"{figure(check.value)} {check.unit}".strip()
     return f"{check.title}: {amount}{allowed}. {check.note}".strip()

@@ -60,12 +60,9 @@ def outcome_of(station: Station, checks: list[Check], message: str = "") -> Outc
     )
 
 
-async def put_back(station: Station) -> None:
-    """Have the technician undo what they did for the check."""
-    if station.disturbed:
-        await station.tell(
-            "Put the probe back in the exhaust, and the instrument back to sampling."
-        )
+def left_to_undo(station: Station, job: Job) -> str:
+    """Say what the technician did for the check and must now undo, if anything."""
+    return PROCEDURES[job.check].undo if station.disturbed else ""
 
 
 async def _clean_up(station: Station) -> None:

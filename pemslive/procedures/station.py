@@ -89,6 +89,8 @@ class Station:
         self._stage = Activity()
         self._watch: Watch | None = None
         self._targets: dict[str, float | None] = {}
+        # While readings are averaged: since when, and how far each channel may move.
+        self._averaged: tuple[float, dict[str, float]] = (0.0, {})
 
     def device_of(self, name: str) -> str | None:
         """Return the running device that gives a channel."""
@@ -124,11 +126,14 @@ class Station:
             return self._use_given(name)
         if not self.attended:
             if default is None:
-                raise Unanswered(f"The reading '{name}' is missing: {text[0].lower()}{text[1:]}.")
+                raise Unanswered(
+                    f"The reading '{name}' is missing: {text[0].lower()}{text[1:]}. "
+                    "Give it, or leave out --yes and --readings to be asked for it."
+                )
             return self.keep(name, default)
         problem = ""
         while True:
-            answer = await self._put(Question(f"{problem} {text}".strip(), unit, default))
+            answer = await self._put(Question(text, unit, default, problem))
             if not answer.strip() and default is not None:
                 return self.keep(name, default)
             try:
@@ -201,8 +206,11 @@ class Station:
         """Wait until every channel is steady, and return the readings of the averaging period."""
         with self.watching({want.channel: want.target for want in wants}) as watch:
             while True:
+                self._averaged = (0.0, {})
                 await self._settle(what, watch, wants, timing)
                 start_s = watch.elapsed_s - (0 if timing.average_s else timing.window_s)
+                tolerances = {want.channel: want.tolerance for want in wants}
+                self._averaged = (watch.elapsed_s - timing.window_s, tolerances)
                 text = f"{what}: averaging for {timing.average_s:g} s"
                 await self.wait(text, timing.average_s, watch, _SETTLING_SHARE)
                 if not _unsteady(watch, wants, start_s):
@@ -212,7 +220,7 @@ class Station:
     def watching(self, targets: Mapping[str, float | None]) -> Iterator[Watch]:
         """Follow some channels, and show their traces against what they should read."""
         devices = {name: device for name in targets if (device := self.device_of(name))}
-        self._targets = dict(targets)
+        self._targets, self._averaged = dict(targets), (0.0, {})
         self._watch = Watch(devices, self.drivers)
         with self._watch.listening() as watch:
             yield watch
@@ -236,12 +244,18 @@ class Station:
     def activity(self) -> Activity:
         """Return what is going on, with the traces."""
         stage, watch = self._stage, self._watch
-        traces = [
-            Trace(name, times_s[::step], watch.values[name][::step], self._targets[name])
-            for name, times_s in (watch.times_s.items() if watch else ())
-            if watch and (step := len(times_s) // _TRACE_POINTS + 1)
-        ]
+        traces = [self._trace(watch, name) for name in watch.values] if watch else []
         return Activity(stage.text, stage.fraction, stage.question, traces)
+
+    def _trace(self, watch: Watch, name: str) -> Trace:
+        """Once the reading is steady, leave out the step that would dwarf what it does now."""
+        start_s, tolerances = self._averaged
+        values = watch.since(name, start_s)
+        times_s = watch.times_s[name][len(watch.values[name]) - len(values) :]
+        step = len(values) // _TRACE_POINTS + 1
+        return Trace(
+            name, times_s[::step], values[::step], self._targets[name], tolerances.get(name, 0.0)
+        )
 
     async def _settle(self, what: str, watch: Watch, wants: Sequence[Want], timing: Timing) -> None:
         earliest_s = timing.lead_s + timing.window_s
@@ -274,7 +288,7 @@ def _unsteady(watch: Watch, wants: Sequence[Want], start_s: float) -> list[Want]
 
 
 def _steady_reading(what: str, want: Want) -> str:
-    return f"{what}: the steady {channel(want.channel).label} reading"
+    return f"{what}: {channel(want.channel).label}, once steady"
 
 
 def _never_settled(what: str, watch: Watch, want: Want, timing: Timing) -> Stopped:

@@ -1,6 +1,7 @@
 """Switching analysers' gas valves over AK, and always back to sampling."""
 
 import asyncio
+import contextlib
 from collections.abc import Mapping
 
 from pemslive.drivers.ak import AkDriver, AkRefused
@@ -48,7 +49,7 @@ class Valves:
         was_switched = device in self.switched
         try:
             if not was_switched:
-                await self._take_control(driver)
+                await _take_control(driver)
             # An order whose reply is lost may still have been obeyed.
             self.switched.add(device)
             await driver.request(code)
@@ -63,12 +64,7 @@ class Valves:
 
     async def mode(self, device: str) -> tuple[str, ...]:
         """Return the codes of a device's present state, or none if it does not tell."""
-        try:
-            return (await self._drivers[device].request("ASTZ")).values
-        except AkRefused:
-            return ()
-        except DeviceError as error:
-            raise Stopped(f"The connection was lost: {error}") from None
+        return await _read(self._drivers[device], "ASTZ")
 
     async def span_value(self, device: str | None, name: str) -> float | None:
         """Return the span gas that an analyser has been told of for a channel, if it tells."""
@@ -77,16 +73,14 @@ class Valves:
         query = next(each for each in driver.device.all_queries if name in each.columns)
         unit = query.ask.split()[1]
         unit = f"K{query.columns.index(name) + 1}" if unit == "K0" else unit
+        words = await _read(driver, "AKAK", unit)
         try:
-            words = (await driver.request("AKAK", unit)).values
             by_range = dict(zip(words[::2], words[1::2], strict=True))
-            ranges = (await driver.request("AEMB", unit)).values if len(by_range) > 1 else by_range
+            ranges = await _read(driver, "AEMB", unit) if len(by_range) > 1 else by_range
             [text] = [by_range[each] for each in ranges]
             value = float(text) * conversion(name, driver.device.units.get(name))[0]
-        except (AkRefused, KeyError, ValueError):
+        except (KeyError, ValueError):
             return None
-        except DeviceError as error:
-            raise Stopped(f"The span value could not be read: {error}") from None
         return value if 0 < value <= 1e6 else None
 
     async def find_switched(self) -> None:
@@ -117,18 +111,23 @@ class Valves:
                 if now_s() - began_s > (_RETURN_BUSY_S if busy else _RETURN_OFFLINE_S):
                     return
                 await asyncio.sleep(_RETRY_S)
-                try:
-                    await self._take_control(self._drivers[device])
-                except DeviceError:
-                    continue
+                await _take_control(self._drivers[device])
             else:
                 self.switched.discard(device)
                 return
 
-    @staticmethod
-    async def _take_control(driver: AkDriver) -> None:
-        try:
-            await driver.request("SREM")
-        except AkRefused:
-            # Not every device has a manual mode. If it matters, the next order is refused too.
-            return
+
+async def _take_control(driver: AkDriver) -> None:
+    """Not every device has a manual mode. If it matters, the next order fails too."""
+    with contextlib.suppress(DeviceError):
+        await driver.request("SREM")
+
+
+async def _read(driver: AkDriver, code: str, channel: str | None = None) -> tuple[str, ...]:
+    """Return nothing if a device does not know the code: some refuse it, and some keep silent."""
+    try:
+        return (await driver.request(code, channel)).values
+    except DeviceError as error:
+        if driver.online:
+            return ()
+        raise Stopped(f"No connection: {error}") from None

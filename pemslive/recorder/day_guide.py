@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 from msgspec.structs import replace
 
@@ -30,6 +30,17 @@ Crew = Literal["crew", "trainee", "automatic"]
 
 _MAX_REASON_LENGTH = 300
 _SETTLED = ("done", "warning", "skipped", "missed")
+_DRIVING = (
+    "Follow the driver's view. The test ends a minute after the engine is switched off, or when "
+    "you press e."
+)
+
+
+class _Running(NamedTuple):
+    step: day.Planned
+    station: Station
+    task: asyncio.Task[None]
+    earlier_attempts: int
 
 
 class DayGuide(Extension):
@@ -44,7 +55,7 @@ class DayGuide(Extension):
         self._phase: Phase = "waiting"
         self._released = self._over = crew == "crew"
         self._run_on_left_s = 0.0
-        self._running: tuple[day.Planned, Station, asyncio.Task[None]] | None = None
+        self._running: _Running | None = None
         self._asked: tuple[Question, asyncio.Future[str]] | None = None
         self._question_number = 0
         # Valves that could not be switched back, and are tried again until they are.
@@ -69,7 +80,7 @@ class DayGuide(Extension):
                 await recorder.next_second()
         finally:
             if self._running:
-                task = self._running[2]
+                task = self._running.task
                 task.cancel()
                 await asyncio.wait([task])
 
@@ -91,8 +102,8 @@ class DayGuide(Extension):
         elif frame.phase == "testing":
             for attempt in withdrawals(recorder.contents, frame.time_s):
                 recorder.write(attempt)
-            if self._running and self._running[0].id != day.DECLARATIONS:
-                self._running[2].cancel("The test started before this was finished.")
+            if self._running and self._running.step.id != day.DECLARATIONS:
+                self._running.task.cancel("The test started before this was finished.")
         recorder.publish()
 
     def on_command(self, action: str, command: Command) -> None:
@@ -105,12 +116,17 @@ class DayGuide(Extension):
                 (_, answer), self._asked = self._asked, None
                 answer.set_result(command.text)
         elif action == "cancel":
-            if self._running:
-                self._running[2].cancel("It was cancelled.")
+            if self._running and not self._is_refilling(self._recorder, self._running):
+                self._running.task.cancel("It was cancelled.")
         elif action in ("run", "skip"):
             self._on_step(self._recorder, action, command)
         else:
             raise InputError(f"The test day has no command {action[:40]!r}.")
+
+    def _is_refilling(self, recorder: "Recorder", running: _Running) -> bool:
+        """The seconds after a check in mid-trip must stay excluded, however impatient the crew."""
+        on_record = history(recorder.contents, running.step.id).attempts > running.earlier_attempts
+        return on_record and self._phase == "testing" and not self._asked
 
     def state(self) -> DayState | None:
         if self._recorder is None:
@@ -126,7 +142,7 @@ class DayGuide(Extension):
         activity = None
         if self._running:
             asked = self._asked[0] if self._asked else None
-            activity = replace(self._running[1].activity(), question=asked)
+            activity = replace(self._running.station.activity(), question=asked)
         elif self._run_on_left_s:
             activity = Activity(f"Keep recording: {self._run_on_left_s:.0f} s to go")
         parked = self._phase != "testing" and any(each.check for each in self._plan.values())
@@ -134,7 +150,7 @@ class DayGuide(Extension):
         return DayState(
             steps,
             next=day.DRIVE if self._phase == "testing" else next(waiting, ""),
-            running=self._running[0].id if self._running else "",
+            running=self._running.step.id if self._running else "",
             activity=activity,
             question_number=self._question_number,
             automatic=self._crew == "automatic",
@@ -142,26 +158,29 @@ class DayGuide(Extension):
         )
 
     def _steps(self, recorder: "Recorder") -> list[Step]:
-        running = self._running[0].id if self._running else ""
+        running = self._running.step.id if self._running else ""
         key = (len(recorder.contents.attempts), self._phase, running, self._run_on_left_s > 0)
         if self._described[0] != key:
             self._described = (
                 key,
-                [self._step(recorder, each, running) for each in self._plan.values()],
+                [self._step(recorder, each) for each in self._plan.values()],
             )
         return self._described[1]
 
-    def _step(self, recorder: "Recorder", planned: day.Planned, running: str) -> Step:
+    def _step(self, recorder: "Recorder", planned: day.Planned) -> Step:
         phase = self._phase
         locked = day.why_locked(planned, phase, self._run_on_left_s)
         step = day.describe(planned, history(recorder.contents, planned.id), phase, locked)
-        if planned.id == running:
-            return replace(step, status="running", skippable=False)
+        if self._running and planned == self._running.step:
+            attempts = self._running.earlier_attempts + 1
+            return replace(step, status="running", attempts=attempts, skippable=False)
+        if step.status == "missed" and planned.check and recorder.plan.simulation:
+            return replace(step, text=f"{step.text} With --training, the simulated car waits.")
         if planned.id not in (day.DRIVE, day.RUN_ON, day.RESULT):
             return step
         step = replace(step, status="todo", skippable=False)
         if planned.id == day.DRIVE and phase != "waiting":
-            text = "Follow the driver's view." if phase == "testing" else "The test has ended."
+            text = _DRIVING if phase == "testing" else "The test has ended."
             status: Literal["running", "done"] = "running" if phase == "testing" else "done"
             return replace(step, status=status, text=text, locked=text)
         if planned.id == day.DRIVE and not recorder.rig.simulated:
@@ -177,7 +196,7 @@ class DayGuide(Extension):
         if step is None or method not in (None, *get_args(LeakMethod)):
             raise InputError("The test day has no such step or method.")
         if self._running:
-            raise InputError(f"'{self._running[0].title}' is running. Let it end, or cancel it.")
+            raise InputError(f"'{self._running.step.title}' is running. Let it end, or cancel it.")
         if action == "skip":
             reason = command.text.strip()[:_MAX_REASON_LENGTH]
             if not (step.skippable and reason):
@@ -229,7 +248,7 @@ class DayGuide(Extension):
 
         task = asyncio.create_task(do())
         task.add_done_callback(ended)
-        self._running = step, station, task
+        self._running = _Running(step, station, task, history(recorder.contents, step.id).attempts)
         return task
 
     async def _ask(self, question: Question) -> str:

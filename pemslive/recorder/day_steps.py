@@ -15,13 +15,13 @@ from pemslive.model.units import clock_text
 from pemslive.model.vehicle import Vehicle
 from pemslive.procedures import day
 from pemslive.procedures.activity import Technician
-from pemslive.procedures.attempts import attempt_at, attempt_of
+from pemslive.procedures.attempts import WORDS, attempt_at, attempt_of
 from pemslive.procedures.bottles import find_bottles
 from pemslive.procedures.catalogue import PROCEDURES, title_of
 from pemslive.procedures.declarations import AFTER_THE_DRIVE, declare, keys_to_ask
 from pemslive.procedures.job import KINDS, Job, LeakMethod, short_name
 from pemslive.procedures.outcome import Outcome, Stopped, sentence, status_of
-from pemslive.procedures.perform import outcome_of, perform, put_back
+from pemslive.procedures.perform import left_to_undo, outcome_of, perform
 from pemslive.procedures.register import LAPSED, Due, dues, read_entries
 from pemslive.procedures.station import Station
 
@@ -69,16 +69,25 @@ async def guided_check(
 
     with recorder.excluded():
         try:
-            keep(await perform(station, job))
+            outcome = await perform(station, job)
         except Stopped as reason:
-            keep(outcome_of(station, [], str(reason)))
+            outcome = outcome_of(station, [], str(reason))
         except asyncio.CancelledError as cancelled:
-            reason_text = str(cancelled) or "The recording was ended."
-            keep(outcome_of(station, [], reason_text + " Put the probe back." * station.disturbed))
+            why = str(cancelled) or "The recording was ended."
+            keep(outcome_of(station, [], f"{why} {left_to_undo(station, job)}".strip()))
+            # Only the crew and the start of the test give a reason, and the recording goes on.
+            if cancelled.args:
+                await _refill_line(recorder, station)
             raise
-        await put_back(station)
-        if recorder.phase == "testing":
-            await station.wait("Exhaust is filling the line again", line_time_s(recorder))
+        keep(outcome)
+        if undo := left_to_undo(station, job):
+            await station.tell(f"The check {WORDS[outcome.status]}. {undo}")
+        await _refill_line(recorder, station)
+
+
+async def _refill_line(recorder: "Recorder", station: Station) -> None:
+    if recorder.phase == "testing":
+        await station.wait("Exhaust is filling the line again", line_time_s(recorder))
 
 
 async def declarations(
@@ -88,8 +97,8 @@ async def declarations(
     vehicle, after = recorder.vehicle or Vehicle(), step.id == day.REGENERATION
     if technician:
         keys = keys_to_ask(vehicle, recorder.rules, after=after)
-        vehicle = await declare(technician, vehicle, keys, recorder.latest())
-        recorder.set_vehicle(vehicle)
+        known, keep = recorder.latest(), recorder.set_vehicle
+        vehicle = await declare(technician, vehicle, recorder.rules, keys, known, keep)
     checks = [
         check
         for check in declared_checks(vehicle, recorder.rules)

@@ -193,7 +193,7 @@ def test_a_mistyped_reading_is_asked_for_again():
     answers, asked = ["", "six", "6", "", "0,012"], []
 
     async def technician(question):
-        asked.append(question.text)
+        asked.append(question.problem)
         return answers.pop(0)
 
     outcome = asyncio.run(perform(Station(technician=technician), job_of("leak")))
@@ -281,4 +281,6 @@ def test_the_trace_and_the_bar_move():
         "Zero gas: waiting for a steady reading",
         "Zero gas: averaging for 30 s",
     ]
-    assert [len(trace.values) for trace in seen[4].traces] == [50] * 4
+    assert [len(trace.values) for trace in seen[1].traces] == [20] * 4
+    # While it is averaged, the trace leaves out the fall from the air's 420 ppm of CO2.
+    assert max(seen[1].traces[0].values) > 400 > 100 > max(seen[4].traces[0].values)

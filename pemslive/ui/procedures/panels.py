@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from pemslive.model.channels import channel
-from pemslive.model.link import Frame
 from pemslive.model.units import clock_text
-from pemslive.procedures.activity import Activity, Trace
+from pemslive.procedures.activity import Activity, Question, Trace
 from pemslive.procedures.day_state import DayState, Step, StepStatus
 from pemslive.ui.bars import draw_progress
 from pemslive.ui.canvas import Canvas, wrap
@@ -26,7 +25,7 @@ STEP_LOOKS: dict[StepStatus, Look] = {
 }
 _SHORTEST_PLOT = 3
 _TALLEST_PLOT = 14
-_SHORTEST_TRACE_S = 30
+_SHORTEST_TRACE_S = 40
 
 
 def draw_steps(canvas: Canvas, state: DayState, chosen: str) -> None:
@@ -45,43 +44,14 @@ def draw_steps(canvas: Canvas, state: DayState, chosen: str) -> None:
         row.line(0, word, "bold accent" if is_next else look.role, "right")
 
 
-def blockers(state: DayState, frame: Frame) -> list[str]:
-    """Name what stands in the way of a valid test."""
-    found = [
-        f"{step.title} ({STEP_LOOKS[step.status].word})" for step in state.steps if step.blocks
-    ]
-    shown = {check.id for step in state.steps if step.blocks for check in step.checks}
-    if frame.result:
-        found += [
-            f"{check.title} (failed)"
-            for check in frame.result.checks
-            if check.status == "fail" and check.binding and check.group != "emissions"
-            if check.id not in shown
-        ]
-    elif frame.status.outlook == "lost":
-        found.append("The trip (lost)")
-    return found
-
-
-def draw_standing(canvas: Canvas, state: DayState, frame: Frame) -> None:
-    """Say what blocks a valid test, or that nothing does."""
-    canvas.put(0, 0, "─" * canvas.width, "line")
-    canvas = canvas.area(0, 1)
-    if found := blockers(state, frame):
-        canvas.paragraph(0, f"✗ Blocks a valid test: {', '.join(found)}.", "bold bad")
-        return
-    warned = [step.title for step in state.steps if step.status == "warning"]
-    canvas.line(0, "✓ Nothing so far blocks a valid test.", "good")
-    if warned:
-        canvas.paragraph(1, f"▲ Look at: {', '.join(warned)}.", "warn")
-
-
-def draw_step(canvas: Canvas, step: Step, state: DayState, method: str) -> None:
+def draw_step(canvas: Canvas, step: Step, state: DayState, method: str, typed: str) -> None:
     """Show what a step is doing, or else what it found or is for."""
-    remark = f"attempt {step.attempts + (step.id == state.running)}" if step.attempts else ""
-    canvas = canvas.section(step.title, remark)
+    canvas = canvas.section(step.title, f"attempt {step.attempts}" * (step.attempts > 1))
     if step.status == "running" and state.activity:
-        _draw_activity(canvas, state.activity)
+        if state.activity.question:
+            _draw_question(canvas, state.activity.question, typed)
+        else:
+            _draw_activity(canvas, state.activity)
         return
     look = STEP_LOOKS[step.status]
     y = 0
@@ -92,16 +62,21 @@ def draw_step(canvas: Canvas, step: Step, state: DayState, method: str) -> None:
     if step.locked and step.status == "todo" and step.locked != step.text:
         y = canvas.paragraph(y, step.locked, "dim") + 1
     elif step.methods and not (step.locked or state.automatic):
-        y = canvas.paragraph(y, f"Method: {method or 'the quickest that the rig has'}", "dim") + 1
-    _draw_checks(canvas.area(0, y), step)
+        y = canvas.paragraph(y, f"Method: {method or 'whichever the rig can measure'}", "dim") + 1
+    y += _draw_checks(canvas.area(0, y), step)
+    if step.earlier and canvas.height - y > 1:
+        earlier = canvas.area(0, y).section("Earlier attempts")
+        for y, text in enumerate(reversed(step.earlier)):
+            earlier.line(y, f"{step.attempts - 1 - y}. {text}", "dim")
 
 
-def _draw_checks(canvas: Canvas, step: Step) -> None:
+def _draw_checks(canvas: Canvas, step: Step) -> int:
+    """Return the number of rows taken, with an empty one below."""
     checks = sorted(step.checks, key=lambda check: (not check.binding, check.status == "pass"))
     checks = [check for check in checks if check.value is not None]
     hidden = len(checks) - canvas.height + 1 if len(checks) > canvas.height else 0
     limits_width = max((len(limits_text(check)) for check in checks), default=0)
-    title_width = min(canvas.width - limits_width - 12, 34)
+    title_width = min(canvas.width - limits_width - 11, 34)
     for y, check in enumerate(checks[: len(checks) - hidden]):
         look = final_look(check)
         canvas.put(0, y, look.sign, f"bold {look.role}")
@@ -109,19 +84,29 @@ def _draw_checks(canvas: Canvas, step: Step) -> None:
         is_answer = check.group == "declared" and not check.unit
         value = ("yes" if check.value else "no") if is_answer else value_text(check)
         canvas.area(2 + title_width, y, 8).line(0, value, "bold", "right")
-        canvas.put(12 + title_width, y, "" if is_answer else limits_text(check), "dim")
+        canvas.put(11 + title_width, y, "" if is_answer else limits_text(check), "dim")
     if hidden:
         canvas.line(canvas.height - 1, f"and {hidden} more, in the report", "dim")
+    return len(checks) + bool(checks)
+
+
+def _draw_question(canvas: Canvas, question: Question, typed: str) -> None:
+    height = len(wrap(question.text, canvas.width - 2)) + 2
+    box = canvas.area(0, 1, height=height).fill("panel")
+    box.area(1, 1, canvas.width - 2).paragraph(0, question.text, "bold")
+    below = canvas.area(1, height + 2)
+    if question.unit is None:
+        below.line(0, "Then press Enter.", "bold accent")
+        return
+    end = below.put(0, 0, "› ", "bold accent")
+    end = below.put(end, 0, typed[-max(below.width - len(question.unit) - 4, 1) :], "bold")
+    below.put(below.put(end, 0, "█ ", "accent"), 0, question.unit, "dim")
+    keeps = "" if question.default is None else f"Enter alone keeps {question.default:.10g}."
+    y = below.paragraph(2, question.problem, "bold bad")
+    below.paragraph(y, f"{question.hint} {keeps}", "dim")
 
 
 def _draw_activity(canvas: Canvas, activity: Activity) -> None:
-    if question := activity.question:
-        lines = wrap(question.text, canvas.width - 2)
-        box = canvas.area(0, 1, height=len(lines) + 2).fill("panel")
-        box.area(1, 1, canvas.width - 2).paragraph(0, question.text, "bold")
-        action = "Then press Enter." if question.unit is None else "Press Enter to type it."
-        canvas.line(len(lines) + 4, action, "bold accent")
-        return
     y = canvas.paragraph(0, activity.text, "bold")
     draw_progress(canvas.area(0, y, height=1), activity.fraction)
     _draw_traces(canvas.area(0, y + 2), [trace for trace in activity.traces if trace.values])
@@ -139,10 +124,13 @@ def _draw_traces(canvas: Canvas, traces: Sequence[Trace]) -> None:
             area.put(end, 0, f"  should be {number(trace.target)}", "dim")
         if height < _SHORTEST_PLOT:
             continue
-        span_s = (0.0, max(trace.times_s[-1], _SHORTEST_TRACE_S))
+        start_s = trace.times_s[0] if trace.tolerance else 0.0
+        span_s = (start_s, max(trace.times_s[-1], start_s + _SHORTEST_TRACE_S))
+        seen = [*trace.values, trace.values[-1] if trace.target is None else trace.target]
+        y_span = (min(seen) - trace.tolerance, max(seen) + trace.tolerance)
         lines = [Series(trace.values, trace.times_s)]
         if trace.target is not None:
             lines.insert(0, Series([trace.target] * 2, span_s, "dim", dotted=True))
         tall = height > 2 * _SHORTEST_PLOT
         plot = area.area(0, 1, height=height - 1 - tall)
-        draw_plot(plot, lines, x_span=span_s, x_label=clock_text if tall else None)
+        draw_plot(plot, lines, x_span=span_s, y_span=y_span, x_label=clock_text if tall else None)

@@ -1,6 +1,7 @@
 """The test day: what is done, what is next and what blocks a valid test."""
 
 import msgspec
+from textual import events
 from textual.binding import Binding
 
 from pemslive.model.link import Command, Frame
@@ -8,24 +9,23 @@ from pemslive.procedures.activity import Question
 from pemslive.procedures.day_state import DayState, Step
 from pemslive.ui.canvas import Canvas, Panel
 from pemslive.ui.dialogs import Confirm, Prompt
-from pemslive.ui.procedures.panels import (
-    STEP_LOOKS,
-    blockers,
-    draw_standing,
-    draw_step,
-    draw_steps,
-)
+from pemslive.ui.procedures.panels import STEP_LOOKS, draw_step, draw_steps
+from pemslive.ui.procedures.standing import at_the_end, draw_standing, troubles_before
+from pemslive.ui.text import plain
 from pemslive.ui.view import View
 
 _STANDING_ROWS = 3
 _WIDE = 110
+_LONGEST_ANSWER = 200
 # The steps that lead on from the checks, and what is asked first if some are not done.
 _GOING_ON = {"drive": "Drive off all the same?", "result": "End the recording all the same?"}
 
 
 def _state_of(frame: Frame) -> DayState | None:
-    plain = frame.extensions.get("day")
-    return None if plain is None else msgspec.convert(plain, DayState)
+    if (sent := frame.extensions.get("day")) is None:
+        return None
+    state = msgspec.convert(sent, DayState)
+    return at_the_end(state, frame) if frame.phase == "ended" else state
 
 
 class DayView(View, Panel):
@@ -49,7 +49,10 @@ class DayView(View, Panel):
         self._state = DayState([])
         self._chosen = ""
         self._method = ""
-        self._prompted = 0
+        # The answer so far. Keys are taken until the next question comes, so that none is lost.
+        self._typing = False
+        self._typed = ""
+        self._answered = 0
         self._allowed: dict[str, bool] = {}
         self._spoken: tuple[object, str] = (None, "")
 
@@ -74,12 +77,43 @@ class DayView(View, Panel):
         state = self._state = _state_of(frame) or before
         if (state.running, state.next) != (before.running, before.next):
             self._follow(before)
-        question = self._question
-        if question and question.unit is not None and self._prompted != state.question_number:
-            self.action_answer()
-        if (allowed := self._allowed_actions()) != self._allowed:
+        if self._question:
+            self._typing = self._question.unit is not None
+        elif not state.running or (state.activity and state.activity.text):
+            self._typing = False
+        self._typed = self._typed if self._typing else ""
+        self._answered = self._answered if state.running else 0
+        if (allowed := self._allowed_actions() | {"type": self._typing}) != self._allowed:
             self._allowed = allowed
             self.refresh_bindings()
+        self.redraw()
+
+    def caution(self, frame: Frame, action: str) -> str:
+        """Name what is not in order, before the crew starts the test or ends the recording."""
+        step_id = {"start_test": "drive", "end_recording": "result"}.get(action)
+        state = _state_of(frame)
+        return troubles_before(step_id, state, frame) if state and step_id else ""
+
+    def check_consume_key(self, key: str, character: str | None) -> bool:
+        return self._typing and character is not None and character.isprintable()
+
+    def on_key(self, event: events.Key) -> None:
+        if self._typing and event.key == "enter":
+            # Its binding would act only after the keys that follow it.
+            event.stop()
+            self.action_answer()
+        elif self._typing and event.key == "backspace":
+            self._type(self._typed[:-1], event)
+        elif self.check_consume_key(event.key, event.character):
+            self._type(self._typed + (event.character or ""), event)
+
+    def on_paste(self, event: events.Paste) -> None:
+        if self._typing:
+            self._type(self._typed + plain(event.text).strip(), event)
+
+    def _type(self, text: str, event: events.Event) -> None:
+        event.stop()
+        self._typed = text[:_LONGEST_ANSWER]
         self.redraw()
 
     def _follow(self, before: DayState) -> None:
@@ -93,9 +127,9 @@ class DayView(View, Panel):
         if self._frame is None or self._step is None:
             return
         upper = canvas.area(1, 0, canvas.width - 2, canvas.height - _STANDING_ROWS)
-        width = 42 if canvas.width >= _WIDE else 31
+        width = 38 if canvas.width >= _WIDE else 31
         draw_steps(upper.area(0, 0, width), self._state, self._chosen)
-        draw_step(upper.area(width + 2, 0), self._step, self._state, self._method)
+        draw_step(upper.area(width + 2, 0), self._step, self._state, self._method, self._typed)
         draw_standing(canvas.area(1, upper.height, upper.width), self._state, self._frame)
 
     @property
@@ -146,12 +180,9 @@ class DayView(View, Panel):
             return
         method = self._method if step.methods and self._method else None
         command = Command("day.run", data={"step": step.id, "typed": typed, "method": method})
-        earlier = self._state.steps[: self._state.steps.index(step)]
-        undone = [each.title for each in earlier if each.status == "todo" and each.skippable]
-        troubles = [*blockers(self._state, frame), *(f"{title} (not done)" for title in undone)]
         question = None
-        if step.id in _GOING_ON and troubles:
-            question = Confirm(_GOING_ON[step.id], f"Not in order: {', '.join(troubles)}.")
+        if step.id in _GOING_ON and (troubles := troubles_before(step.id, self._state, frame)):
+            question = Confirm(_GOING_ON[step.id], troubles)
         elif step.id == "result":
             question = Confirm("End the recording and write the report?")
         elif frame.phase == "testing" and step.id.endswith(".mid"):
@@ -162,24 +193,10 @@ class DayView(View, Panel):
             self.app.push_screen(question, lambda yes: self.send(command) if yes else None)
 
     def action_answer(self) -> None:
-        question, number = self._question, self._state.question_number
-        if question is None or len(self.app.screen_stack) > 1:
-            return
-
-        def answer(text: str | None) -> None:
-            if text is not None:
-                self.send(Command("day.answer", text, number))
-
-        if question.unit is None:
-            answer("")
-            return
-        self._prompted = number
-        hint = f"{'Answer' if ' or ' in question.unit else 'In'} {question.unit}." * bool(
-            question.unit
-        )
-        if question.default is not None:
-            hint += f" Enter alone keeps {question.default:.10g}."
-        self.app.push_screen(Prompt(question.text, hint.strip()), answer)
+        if self._question and (number := self._state.question_number) != self._answered:
+            self.send(Command("day.answer", self._typed, number))
+            self._answered, self._typed = number, ""
+            self.redraw()
 
     def action_cancel(self) -> None:
         self.send(Command("day.cancel"))

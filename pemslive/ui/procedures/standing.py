@@ -1,0 +1,79 @@
+"""What stands between the test day and a valid test."""
+
+from msgspec.structs import replace
+
+from pemslive.model.link import Frame
+from pemslive.procedures.day_state import DayState, Step
+from pemslive.ui.canvas import Canvas
+from pemslive.ui.procedures.panels import STEP_LOOKS
+
+_NAMED = 4
+
+
+def at_the_end(state: DayState, frame: Frame) -> DayState:
+    """Close the steps: the recorder's last word on them is from before it ended."""
+
+    def closed(step: Step) -> Step:
+        if step.id == "result":
+            verdict = f" The test is {frame.result.test_verdict}." if frame.result else ""
+            report = f" Report: {frame.report}" if frame.report else ""
+            return replace(step, status="done", text=f"The recording has ended.{verdict}{report}")
+        if step.id == "drive" and step.status == "running":
+            return replace(step, status="done", text="The test has ended.")
+        if step.status == "running" or (step.status == "todo" and step.binding):
+            return replace(step, status="missed", text="The recording ended without it.")
+        return replace(step, locked="The recording has ended.")
+
+    return DayState([closed(step) for step in state.steps], next="result")
+
+
+def blockers(state: DayState, frame: Frame) -> list[str]:
+    """Name what stands in the way of a valid test. An evaluation knows better than the steps."""
+    if frame.result and frame.result.test_verdict == "valid":
+        return []
+    blocking = [step for step in state.steps if step.blocks]
+    found = [f"{step.title} ({STEP_LOOKS[step.status].word})" for step in blocking]
+    if frame.result is None:
+        return found + ["the trip (lost)"] * (frame.status.outlook == "lost")
+    shown = {check.id for step in blocking for check in step.checks}
+    judged = [c for c in frame.result.checks if c.binding and c.group != "emissions"]
+    found += [f"{c.title} (failed)" for c in judged if c.status == "fail" and c.id not in shown]
+    if frame.phase == "ended" and not found:
+        found = [f"{c.title} (no data)" for c in judged if c.status == "not_evaluated"]
+    return found
+
+
+def troubles_before(step_id: str, state: DayState, frame: Frame) -> str:
+    """Say what would be left undone or failed by going on to a step."""
+    earlier = state.steps[: [step.id for step in state.steps].index(step_id)]
+    undone = [
+        f"{step.title} (not done)"
+        for step in earlier
+        if (step.status == "todo" and step.skippable)
+        or (step.status == "running" and step.id != "drive")
+    ]
+    troubles = [*undone, *blockers(state, frame)]
+    return f"Not in order: {_listed(troubles)}." if troubles else ""
+
+
+def draw_standing(canvas: Canvas, state: DayState, frame: Frame) -> None:
+    """Say what blocks a valid test, or else what it still needs."""
+    canvas.put(0, 0, "─" * canvas.width, "line")
+    canvas = canvas.area(0, 1)
+    needed = [s.title for s in state.steps if s.binding and s.status == "todo" and not s.locked]
+    warned = [step.title for step in state.steps if step.status == "warning"]
+    if found := blockers(state, frame):
+        y = canvas.paragraph(0, f"✗ Blocks a valid test: {_listed(found)}.", "bold bad")
+    elif frame.result and frame.result.test_verdict == "valid":
+        y = canvas.paragraph(0, "✓ The test is valid.", "bold good")
+    elif needed:
+        y = canvas.paragraph(0, f"○ Still needed: {_listed(needed)}.")
+    else:
+        y = canvas.paragraph(0, "✓ Nothing so far blocks a valid test.", "good")
+    if warned:
+        canvas.line(y, f"▲ Look at: {_listed(warned)}.", "warn")
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    return ", ".join(names[:_NAMED]) + more
