@@ -30,7 +30,9 @@ def rows_of_test(
     if not inside.any() and (rpm := columns.get("engine_rpm")) is not None:
         inside = (rpm >= method.off_below_rpm) | (speed_kmh > moving_above_kmh(vehicle))
         if (flow := columns.get("exhaust_flow_kg_s")) is not None:
-            inside |= np.isnan(rpm) & (flow * SECONDS_PER_HOUR >= method.off_below_kg_h)
+            # A purge of the meter is no sign of a running engine.
+            by_flow = np.isnan(rpm) & ~is_marked(columns, "excluded")
+            inside |= by_flow & (flow * SECONDS_PER_HOUR >= method.off_below_kg_h)
     rows = np.flatnonzero(inside)
     return slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) else slice(0, len(inside))
 

@@ -36,6 +36,11 @@ from pemslive.rules.judge import Figure, Figures, is_outside, judge, settle
 from pemslive.rules.load import load_rules, rules_from_dict
 from pemslive.rules.ruleset import RuleSet
 
+_EMPTY_CLASS = {
+    "windows": "Needs windows near enough to the CO2 curve in each speed class that it covers.",
+    "power-binning": "Needs driving in that part.",
+}
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -143,7 +148,9 @@ def _part_results(
         else:
             outcome = windows if rules.final.method == "windows" else power
             weighted: PerKm = (outcome.weighted or {}).get(part, {})
-            results[part] = final.PartResult(weighted, lack=outcome.lack)
+            empty = weighted and all(value is None for value in weighted.values())
+            lack = _EMPTY_CLASS[rules.final.method] if empty else outcome.lack
+            results[part] = final.PartResult(weighted, lack=lack)
     return results
 
 

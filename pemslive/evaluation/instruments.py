@@ -80,8 +80,9 @@ def with_stored(checks: list[Check], stored: Iterable[Check], rules: RuleSet) ->
     """Put the checks made on the rig in place of the rules of the same id, and add the others."""
     by_id = {check.id: check for check in checks}
     for check in stored:
-        from_responses = check.id.startswith("drift.") and by_id.get(check.id)
-        if not (from_responses and from_responses.value is not None and check.status == "pass"):
+        anew = by_id.get(check.id)
+        # Drift that the responses give has been judged already, under this rule set.
+        if not (anew and anew.value is not None and check.id.startswith("drift.")):
             by_id[check.id] = _under(rules, check)
     return list(by_id.values())
 
@@ -104,7 +105,7 @@ def _under(rules: RuleSet, stored: Check) -> Check:
 def _drift(before_ppm: float | None, after_ppm: float | None) -> Figure:
     if before_ppm is None or after_ppm is None:
         return Figure()
-    note = f"{before_ppm:g} ppm before, {after_ppm:g} ppm after."
+    note = f"{round(before_ppm, 2) + 0:g} ppm before, {round(after_ppm, 2) + 0:g} ppm after."
     return Figure(abs(after_ppm - before_ppm), at=before_ppm, note=note)
 
 

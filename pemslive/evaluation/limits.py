@@ -37,7 +37,7 @@ def emission_limits(
         if known := [value for value in (legal.value, declared) if value is not None]:
             base, factor = min(known), factors.get(gas) if gas in method.judged else None
             limits[gas] = (
-                Limit(base * factor, f"{base:g} × CF {factor:g}.") if factor else Limit(base)
+                Limit(base * factor, f"{_short(base)} × CF {factor:g}.") if factor else Limit(base)
             )
         else:
             limits[gas] = legal
@@ -62,7 +62,7 @@ def emission_checks(
                 channel = "pn_per_m3" if gas == "pn" else f"{gas}_ppm"
                 figure = Figure(note=f"Needs {channel} with an exhaust flow.")
             else:
-                lack = lacks[part] or "Needs driving in every speed class."
+                lack = lacks[part] or "Needs readings of it in every part of the trip."
                 figure = Figure(value, note=lack if value is None else limit.note)
             rule = Rule(
                 id=f"emission.{gas}.{part}",
@@ -85,6 +85,10 @@ def is_over_limit(checks: list[Check], measured: Collection[str]) -> bool | None
     if "fail" in statuses:
         return True
     return False if statuses == {"pass"} or not judged else None
+
+
+def _short(limit: float) -> str:
+    return f"{limit:g}".replace("e+", "e")
 
 
 def _class_limit(gas: Pollutant, method: FinalMethod, vehicle: Vehicle) -> Limit:

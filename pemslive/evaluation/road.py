@@ -44,8 +44,6 @@ def assess_road(trip: Trip, test: Prepared, rules: RuleSet, vehicle: Vehicle) ->
     tally = count(test, parts, trip.measurement, rules)
     summary = summarise_trip(tally, rules)
     figures = trip_figures(tally, summary, rules) | _data_figures(trip, test, tally, vehicle)
-    if not tally.has_moved:
-        _leave_first_move_open(figures, rules)
 
     smooth = dynamics.needs_smoothing(kmh, rules.dynamics)
     if smooth:
@@ -88,11 +86,3 @@ def _data_figures(trip: Trip, test: Prepared, tally: Tally, vehicle: Vehicle) ->
             test.speed, test.aligned, vehicle.declared.route_km
         ),
     }
-
-
-def _leave_first_move_open(figures: Figures, rules: RuleSet) -> None:
-    """A car that never moved has not moved in time, even if the time is not yet up."""
-    for rule_id in ("cold_start.first_move", "cold_start.first_idle"):
-        rule, waited_s = rules.by_id.get(rule_id), figures.get(rule_id, Figure()).value
-        if rule and waited_s is not None and not rule.breach(waited_s, *rule.limits()):
-            figures[rule_id] = Figure(note="Needs some distance driven.")

@@ -150,9 +150,11 @@ _WARM = not_applicable("The test has no cold-start period.")
 def _cold_start_figures(tally: Tally) -> Figures:
     cold = tally.cold
     mean_kmh = cold.speed_sum_kmh / cold.seconds if cold.seconds else None
+    # A car that has not moved has not moved in time, even if the time is not yet up.
+    doubt = "" if tally.has_moved else "Needs some distance driven."
     return {
-        "cold_start.first_move": Figure(tally.before_move_s),
-        "cold_start.first_idle": Figure(tally.first_idle_s),
+        "cold_start.first_move": Figure(tally.before_move_s, doubt=doubt),
+        "cold_start.first_idle": Figure(tally.first_idle_s, doubt=doubt),
         "cold_start.mean_speed": Figure(mean_kmh) if cold.seconds else _WARM,
         "cold_start.max_speed": Figure(*cold.max_speed) if cold.seconds else _WARM,
         "cold_start.stop_time": Figure(cold.stop_s) if cold.seconds else _WARM,

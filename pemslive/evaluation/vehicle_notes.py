@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pemslive.evaluation.wltp import is_longer_cycle
 from pemslive.model.vehicle import Vehicle, Wltp
 from pemslive.rules.methods import WindowMethod
 from pemslive.rules.ruleset import RuleSet
@@ -13,8 +14,8 @@ def vehicle_notes(vehicle: Vehicle, carried_keys: list[str], rules: RuleSet) -> 
     """Tell where its facts came from, which variants apply, and which keys have no effect."""
     if carried_keys:
         yield f"Taken from the trip, as the vehicle file lacks them: {', '.join(carried_keys)}."
-    applied = rules.for_vehicle(vehicle).applied
-    yield from (f"Variant of the rules: {title}." for title in applied)
+    adapted = rules.for_vehicle(vehicle)
+    yield from (f"Variant of the rules: {title}." for title in adapted.applied)
     conditions = [variant.when for variant in rules.variant.values()]
     fitting = [when for when in conditions if when.fits(vehicle)]
     for option in vehicle.options:
@@ -23,16 +24,17 @@ def vehicle_notes(vehicle: Vehicle, carried_keys: list[str], rules: RuleSet) -> 
     limiter_kmh = vehicle.speed_limiter_kmh
     if limiter_kmh and conditions and not any(when.speed_limiter_kmh for when in fitting):
         yield f"{rules.name} has no variant for this vehicle with a {limiter_kmh:g} km/h limiter."
-    yield from _cycle_notes(vehicle.wltp, rules.windows)
+    yield from _cycle_notes(vehicle.wltp, adapted.windows, adapted.final.method == "co2-ratio")
 
 
-def _cycle_notes(wltp: Wltp, method: WindowMethod) -> Iterator[str]:
-    totals = wltp.co2_g_km or wltp.co2_mass_g
-    if totals and wltp.co2_phases_g_km.extra_high and method.curve[-1].phase != "extra_high":
-        yield (
-            "wltp has an extra high phase, which this rule set's cycle lacks. Its co2_g_km and "
-            f"co2_mass_g are used as given: they must be those of the {method.cycle_km:g} km cycle."
-        )
+def _cycle_notes(wltp: Wltp, method: WindowMethod, by_ratio: bool) -> Iterator[str]:
+    if is_longer_cycle(wltp, method):
+        given = {"co2_mass_g": wltp.co2_mass_g, "co2_g_km": by_ratio and wltp.co2_g_km}
+        for key in filter(given.get, given):
+            yield (
+                f"wltp.{key} is used as given, but this rule set's cycle has no extra high phase. "
+                f"Give that of the {method.cycle_km:g} km cycle, or leave it to the phases."
+            )
     elif wltp.co2_g_km and wltp.co2_mass_g:
         expected_g = wltp.co2_g_km * method.cycle_km
         if abs(wltp.co2_mass_g / expected_g - 1) > _MASS_TOLERANCE:

@@ -31,8 +31,17 @@ def cycle_co2_g_km(wltp: Wltp, method: WindowMethod) -> float | None:
     """Return the CO2 over the whole cycle: as given, else from its mass, else from its phases."""
     if wltp.co2_g_km:
         return wltp.co2_g_km
-    if wltp.co2_mass_g:
-        return wltp.co2_mass_g / method.cycle_km
+    by_mass = wltp.co2_mass_g / method.cycle_km if wltp.co2_mass_g else None
+    by_phases = _by_phases_g_km(wltp, method)
+    return (by_phases or by_mass) if is_longer_cycle(wltp, method) else (by_mass or by_phases)
+
+
+def is_longer_cycle(wltp: Wltp, method: WindowMethod) -> bool:
+    """Tell whether the vehicle's figures have a phase that the rule set's cycle lacks."""
+    return bool(wltp.co2_phases_g_km.extra_high) and method.curve[-1].phase != "extra_high"
+
+
+def _by_phases_g_km(wltp: Wltp, method: WindowMethod) -> float | None:
     phases = list(PHASE_KM)
     return phases_co2_g_km(wltp, *phases[: phases.index(method.curve[-1].phase) + 1])
 
@@ -42,6 +51,8 @@ def reference_co2_g(wltp: Wltp, method: WindowMethod) -> float | None:
     co2_g_km = cycle_co2_g_km(wltp, method)
     if co2_g_km is None:
         return None
+    if is_longer_cycle(wltp, method):
+        co2_g_km = _by_phases_g_km(wltp, method) or co2_g_km
     return (wltp.co2_mass_g or co2_g_km * method.cycle_km) * method.cycle_share_pct / 100
 
 

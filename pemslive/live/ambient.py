@@ -2,6 +2,8 @@
 
 from collections import deque
 
+from msgspec.structs import replace
+
 from pemslive.live.readings import plausible
 from pemslive.model.channels import Sample
 from pemslive.rules.judge import Figure, Figures
@@ -20,6 +22,8 @@ class AmbientTracker:
         self._read_k: tuple[float | None, float | None] = (None, None)
         self._figure_before: Figure | None = None
         self._start_m: float | None = None
+        # The evaluation interpolates GPS over its gaps before it looks at the map.
+        self._map_stood_in = False
         self._gap_s = self._first_gap_s = self._longest_gap_s = 0
         self.figures: Figures = {}
         # The latest altitude after screening.
@@ -31,6 +35,9 @@ class AmbientTracker:
         self._widen("ambient_pressure", plausible(sample, "ambient_pressure_kpa"), time_s)
         altitude_m = self._screened_m(sample)
         self._widen("altitude", altitude_m, time_s)
+        if self._map_stood_in:
+            for rule_id in ("altitude", "altitude_difference"):
+                self.figures[rule_id] = replace(self.figures[rule_id], provisional=True)
         self._gap_s = self._gap_s + 1 if altitude_m is None else 0
         self._first_gap_s += self._start_m is None
         self._longest_gap_s = max(self._longest_gap_s, self._gap_s)
@@ -61,6 +68,7 @@ class AmbientTracker:
         gps_m, map_m = plausible(sample, "altitude_m"), plausible(sample, "map_altitude_m")
         tolerance_m = self._rules.elevation.map_tolerance_m
         far_off = map_m is not None and (gps_m is None or abs(gps_m - map_m) > tolerance_m)
+        self._map_stood_in |= gps_m is None and map_m is not None
         altitude_m = map_m if far_off else gps_m
         if altitude_m is not None:
             self.altitude_m = altitude_m

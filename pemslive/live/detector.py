@@ -3,7 +3,7 @@
 from typing import Literal
 
 from pemslive.evaluation.engine import moving_above_kmh
-from pemslive.live.readings import first_plausible, is_turning, plausible, speed_channels
+from pemslive.live.readings import first_plausible, is_set, is_turning, plausible, speed_channels
 from pemslive.model.channels import Sample
 from pemslive.model.vehicle import Vehicle
 from pemslive.rules.ruleset import RuleSet
@@ -47,7 +47,9 @@ class TestDetector:
         return "after" if parked and self.inside_s >= self._least_s else "testing"
 
     def _is_active(self, sample: Sample) -> bool:
-        self._has_rpm |= plausible(sample, "engine_rpm") is not None
-        running = is_turning(sample, self._engine)
+        has_rpm = plausible(sample, "engine_rpm") is not None
+        self._has_rpm |= has_rpm
+        # A purge of the meter is no sign of a running engine.
+        running = (has_rpm or not is_set(sample, "excluded")) and is_turning(sample, self._engine)
         speed = first_plausible(sample, self._speeds)
         return running or (speed is not None and speed[1] > self._moving_kmh)

@@ -11,6 +11,8 @@ from pemslive.rules.methods import ElevationMethod
 _STEPS = 20
 # Before this a single ramp would look like a mountain road.
 _LEAST_M = 1000
+_NO_ALTITUDE = Figure(note="Needs altitude_m.")
+_TOO_SHORT = Figure(note="Needs more distance driven.", provisional=True)
 
 
 class ElevationTracker:
@@ -50,10 +52,12 @@ class ElevationTracker:
             "elevation_gain": (self.gain_m, self.distance_m),
             "elevation_gain.urban": (self.urban_gain_m, self.urban_distance_m),
         }
+        too_soon = _NO_ALTITUDE if self._read_m is None else _TOO_SHORT
         return {
             rule_id: Figure(gain_m / distance_m * M_PER_100_KM, provisional=True)
-            for rule_id, (gain_m, distance_m) in sums.items()
             if distance_m >= _LEAST_M
+            else too_soon
+            for rule_id, (gain_m, distance_m) in sums.items()
         }
 
     def _pass(self, level_m: float, urban: bool) -> None:

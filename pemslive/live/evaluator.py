@@ -90,6 +90,8 @@ class LiveEvaluator:
         rules, tally = self.rules, self.tally
         self.trip = summarise_trip(tally, rules)
         self.dynamics, figures = summarise_dynamics(self.bins.sums(), rules, self.bins.is_smoothed)
+        if tally.max_speed is None:
+            figures = {}
         figures |= trip_figures(tally, self.trip, rules)
         figures |= data_figures(tally, self.gaps.by_gps)
         figures |= self.ambient.figures | self.elevation.figures() | self._window_figures

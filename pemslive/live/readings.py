@@ -23,7 +23,7 @@ def is_turning(sample: Sample, method: EngineMethod) -> bool | None:
 
 def is_set(sample: Sample, mark: str) -> bool:
     """Tell whether a mark is set."""
-    return sample.get(mark, 0.0) >= 0.5
+    return 0.5 <= sample.get(mark, 0.0) <= 1
 
 
 def speed_channels(wanted: SpeedSource | None) -> tuple[str, ...]:

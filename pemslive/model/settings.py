@@ -1,7 +1,6 @@
 """Reading TOML settings into typed structs, with errors that name the line."""
 
 import codecs
-import math
 import re
 import tomllib
 from collections.abc import Iterator
@@ -14,6 +13,8 @@ import msgspec
 from pemslive.model.errors import InputError, unreadable
 
 MAX_SETTINGS_BYTES = 1_000_000
+_LARGEST = 1e20
+_BOUNDLESS = f"must be a finite number, below {_LARGEST:g}."
 
 T = TypeVar("T")
 Keys = tuple[str | int, ...]
@@ -45,12 +46,16 @@ class Document:
         if value is None:
             value = _descend(self.data, keys)
         try:
-            return msgspec.convert(value, kind, strict=False)
+            converted = msgspec.convert(value, kind, strict=False)
         except msgspec.ValidationError as error:
             from pemslive.model.settings_errors import explain
 
             inner, message = explain(str(error), value, kind)
             raise self.error(keys + inner, message) from None
+        # A number in quotes is taken as that number, and "nan" would be one.
+        for inner in _boundless(msgspec.to_builtins(converted), ()):
+            raise self.error(keys + inner, _BOUNDLESS)
+        return converted
 
     def _line_of(self, keys: Keys) -> int | None:
         lines = self.text.split("\n")
@@ -84,20 +89,28 @@ def parse_document(text: str, name: str) -> Document:
         raise InputError(f"{name}: this is binary data. Give a TOML text file.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        document = Document(name, text, tomllib.loads(text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = Document(name, text, _loads(text))
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{name}: not valid TOML: {error}. Write key = value, with text in straight quotes "
             "and a point as the decimal mark."
         ) from None
-    for keys in _non_finite(document.data, ()):
-        raise document.error(keys, "must be a finite number.")
+    for keys in _boundless(document.data, ()):
+        raise document.error(keys, _BOUNDLESS)
     return document
 
 
 def load_settings(path: Path, kind: type[T]) -> T:
     """Read a whole TOML file as one struct."""
     return read_document(path).convert(kind)
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page has no-break spaces, which look like any other.
+        return tomllib.loads(text.replace("\u00a0", " "))
 
 
 def _decode(data: bytes) -> str:
@@ -115,12 +128,12 @@ def _descend(value: Any, keys: Keys) -> Any:
     return value
 
 
-def _non_finite(value: object, keys: Keys) -> Iterator[Keys]:
+def _boundless(value: object, keys: Keys) -> Iterator[Keys]:
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _non_finite(item, (*keys, key))
-    elif isinstance(value, list):
+            yield from _boundless(item, (*keys, key))
+    elif isinstance(value, list | tuple):
         for index, item in enumerate(value):
-            yield from _non_finite(item, (*keys, index))
-    elif isinstance(value, float) and not math.isfinite(value):
+            yield from _boundless(item, (*keys, index))
+    elif isinstance(value, float | int) and not abs(value) < _LARGEST:
         yield keys

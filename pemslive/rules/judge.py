@@ -57,7 +57,7 @@ def judge(rules: Iterable[Rule], figures: Mapping[str, Figure]) -> list[Check]:
 def judge_one(rule: Rule, figure: Figure) -> Check:
     """Hold a rule against a figure. A conditional breach comes back as not binding."""
     low, high = rule.limits(figure.at)
-    doubt = figure.doubt
+    doubt, provisional = figure.doubt, figure.provisional
     if figure.least is not None:
         low = figure.least
     if figure.lowest is not None:
@@ -79,7 +79,7 @@ def judge_one(rule: Rule, figure: Figure) -> Check:
         status, note = "not_evaluated", doubt
     return Check(
         rule.id, rule.group, status, figure.value, low, high, rule.unit, rule.clause,
-        binding, rule.title, figure.time_s, note, figure.provisional,
+        binding, rule.title, figure.time_s, note, provisional,
     )  # fmt: skip
 
 

@@ -29,8 +29,16 @@ class _Changes(msgspec.Struct):
     final: dict[str, Any] = {}
 
 
+class _VariantChanges(_Changes):
+    variant: Any = None
+
+    def __post_init__(self) -> None:
+        if self.variant is not None:
+            raise ValueError("a variant cannot hold variants. Give each its own [variant.NAME].")
+
+
 class _Variant(msgspec.Struct):
-    changes: _Changes = msgspec.field(default_factory=_Changes)
+    changes: _VariantChanges = msgspec.field(default_factory=_VariantChanges)
 
 
 class Head(_Changes, kw_only=True):
@@ -74,9 +82,12 @@ def _apply(base: RuleSet, changes: Table, document: Document, place: Keys) -> Ru
     rules = document.convert(RuleSet, *place, value=overlay(table, changes))
     index_of = {rule_id: i for i, entry in enumerate(entries) for rule_id in ids_of(entry)}
     for each in rules.rule:
-        if fault := _fault(each, rules):
-            keys = (*place, "rule", index_of[each.id]) if each.id in index_of else place
-            raise document.error(keys, fault)
+        if not (fault := _fault(each, rules)):
+            continue
+        if each.id in index_of:
+            raise document.error((*place, "rule", index_of[each.id]), fault)
+        cure = "Change that rule too, or name it in remove."
+        raise document.error(place, f"the changes break the inherited rule '{each.id}'. {cure}")
     for name in changes.get("clauses", ()):
         if name not in (known := removable(rules.to_dict())):
             raise document.error((*place, "clauses", name), f"no rule. {suggestion(name, known)}")

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pemslive
 from pemslive.evaluation.smoothing import t4253h
@@ -18,6 +20,7 @@ from tests.support.made_trips import (
     random_rates,
     random_speeds,
     result_of,
+    stretches,
     trip_of,
 )
 
@@ -31,6 +34,20 @@ def values_of(checks, ids):
 @pytest.mark.parametrize("seed", range(16))
 def test_live_and_final_trip_figures_equal_the_literal_ones(seed):
     speeds = random_speeds(seed, seconds=(2400, 700, 40)[seed % 3], gaps=seed % 3 < 2)
+    expected = trip.trip_figures(as_list(speeds)) | trip.dynamics_figures(as_list(speeds))
+    del expected["longest_crawl"], expected["fast_share"]
+    assert values_of(result_of(speeds).checks, expected) == close(expected)
+    assert values_of(live_after(trip_of(speeds)).checks, expected) == close(expected)
+
+
+SPEEDS = st.one_of(st.floats(0, 170), st.sampled_from([0, 0.99, 1, 60, 90, 100, 145, -0.5, np.nan]))
+
+
+@given(
+    st.lists(st.tuples(SPEEDS, st.sampled_from([1, 1, 2, 9, 10])), max_size=30), st.floats(1, 99)
+)
+def test_any_speed_trace(pairs, last_kmh):
+    speeds = stretches(*pairs, (last_kmh, 1))
     expected = trip.trip_figures(as_list(speeds)) | trip.dynamics_figures(as_list(speeds))
     del expected["longest_crawl"], expected["fast_share"]
     assert values_of(result_of(speeds).checks, expected) == close(expected)
@@ -64,11 +81,12 @@ def test_whole_km_h_are_smoothed_where_the_rule_set_says_so(rules, smooths):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_elevation(seed):
-    speeds = random_speeds(seed, 1200)
+    # The longest covers several of the stretches in which the way points are worked through.
+    speeds = random_speeds(seed, 1200 if seed else 5000)
     altitudes = random_altitudes(seed, speeds)
     found = result_of(speeds, altitude_m=altitudes).elevation
     expected = elevation_gains(as_list(speeds), as_list(altitudes))
-    assert (found.gain_m_per_100km, found.urban_gain_m_per_100km) == pytest.approx(expected, 1e-7)
+    assert (found.gain_m_per_100km, found.urban_gain_m_per_100km) == close(expected)
 
 
 def window_trip(seed):

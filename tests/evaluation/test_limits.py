@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import pemslive
 from tests.support.made_trips import car, live_after, result_of, stretches, trip_of
 
 NAN = np.nan
@@ -152,6 +153,23 @@ CASES = [
         1,
         lambda s: {"ambient_temp_k": stretches((310.15, 99), (320.15, s), (310.15, 21 - s))},
     ),
+    ("japan", "longest_stop", 300, 1, lambda s: stretches((30, 5), (0, s), (30, 5))),
+    ("japan", "cold_start.first_idle", 15, 1, lambda s: after_start((0, s))),
+    ("japan", "ambient_temperature", 271.15, -1e-6, lambda x: {"ambient_temp_k": x}),
+    ("acea-2014", "share.urban", 21, -1e-6, lambda x: shares(50, x, 120)),
+    ("acea-2014", "share.urban", 31, 1e-6, lambda x: shares(50, x, 120)),
+    ("acea-2014", "share.rural", 49, 1e-6, lambda x: shares(80, x, 120)),
+    ("acea-2014", "share.motorway", 25, -1e-6, lambda x: shares(120, x, 80)),
+    ("acea-2014", "urban_mean_speed", 20, -1e-6, lambda x: np.full(9, x)),
+    ("acea-2014", "ambient_temperature", 276, -1e-6, lambda x: {"ambient_temp_k": x}),
+    ("acea-2014", "ambient_temperature", 303, 1e-6, lambda x: {"ambient_temp_k": x}),
+    (
+        "acea-2014",
+        "altitude_difference",
+        50,
+        1e-6,
+        lambda x: {"altitude_m": np.linspace(0, x, 120)},
+    ),
     ("acea-2014", "share.rural", 39, -1e-6, lambda x: shares(80, x, 120)),
     ("acea-2014", "share.motorway", 35, 1e-6, lambda x: shares(120, x, 80)),
     ("acea-2014", "longest_stop", 90, 1, lambda s: stretches((2, 5), (1.9, s), (2, 5))),
@@ -217,6 +235,33 @@ def test_a_gps_gap_is_filled_from_the_ecu_and_limited(seconds, status):
         )
         assert by_id["speed_fill.total"].value == seconds
         assert by_id["completeness"].value == 100
+
+
+@pytest.mark.parametrize(("last_s", "status"), [(99, "pass"), (100, "pass"), (101, "fail")])
+def test_gps_gaps_are_limited_in_all_from_before_the_first_fix(last_s, status):
+    gps = stretches((NAN, 100), (50, 9), (NAN, 100), (50, 9), (NAN, last_s))
+    trip = trip_of(np.full(len(gps), NAN), gps_speed_kmh=gps, ecu_speed_kmh=50)
+    for checks in (pemslive.evaluate(trip).result.checks, live_after(trip).checks):
+        [check] = [check for check in checks if check.id == "speed_fill.total"]
+        assert (check.value, check.status) == (200 + last_s, status)
+        assert ("--speed-source" in check.note) == (status == "fail")
+
+
+@pytest.mark.parametrize(("rate_hz", "status"), [(10, "pass"), (1, "pass"), (0.99, "fail")])
+def test_data_slower_than_1_hz_fails(rate_hz, status):
+    assert (
+        result_of(steady(), fields={"source_rate_hz": rate_hz}).check("sample_rate").status
+        == status
+    )
+
+
+@pytest.mark.parametrize(("gain", "status"), [(1199, "pass"), (1201, "fail")])
+def test_the_urban_part_has_its_own_elevation_limit(gain, status):
+    speeds = stretches((0, 1), (36, 1000), (108, 999))
+    altitudes = np.interp(np.arange(2000), (0, 200, 800), (0, 0, gain / 10))
+    result = result_of(speeds, "eu-rde4", altitude_m=altitudes)
+    assert result.check("elevation_gain.urban").status == status
+    assert result.check("elevation_gain").status == "pass"
 
 
 @pytest.mark.parametrize(("gps", "status"), [(52, "pass"), (52.001, "fail"), (47.999, "fail")])

@@ -211,6 +211,15 @@ def test_cold_start_period(rules, warm_at_s, cold_s):
     assert result.cold_start.duration_s == cold_s
 
 
+def test_a_purge_before_the_ecu_wakes_does_not_start_the_test():
+    channels = {
+        "engine_rpm": stretches((NAN, 20), (900, 10)),
+        "exhaust_flow_kg_s": stretches((0.1, 5), (0, 13), (0.01, 12)),
+        "excluded": stretches((1, 5), (0, 25)),
+    }
+    assert result_of(np.zeros(30), **channels).test_start_s == 18
+
+
 def test_negative_values_are_kept_until_the_final_result():
     result = result_of(
         np.full(100, 36), vehicle=car(), co2_g_s=1, nox_g_s=stretches((1e-3, 50), (-2e-3, 50))

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import astuple
 from pytest import approx
 
 import pemslive
-from pemslive.live.detector import TestDetector
-from pemslive.live.ring import RingBuffer
+from pemslive.live.evaluator import LiveEvaluator
 from pemslive.rules.load import BUILT_IN
 from pemslive.simulators.trips import simulated_trip
 from tests.support.made_trips import (
@@ -15,7 +15,6 @@ from tests.support.made_trips import (
     live_after,
     random_speeds,
     result_of,
-    samples_of,
     stretches,
     trip_of,
 )
@@ -72,40 +71,39 @@ def test_provisional_figures_come_close(rules):
             assert check.value == approx(result.check(check.id).value, abs=2)
 
 
-def test_smoothed_dynamics_follow_a_few_seconds_behind():
-    speeds = np.concatenate((np.round(random_speeds(1, gaps=False)), np.zeros(40)))
-    live, result = live_after(trip_of(speeds), "eu-rde3"), result_of(speeds, "eu-rde3")
+@pytest.mark.parametrize("rules", ["eu-rde3", "japan"])
+def test_smoothed_dynamics_are_those_of_a_test_that_ends_now(rules):
+    speeds = np.round(random_speeds(1, 900, gaps=False)) + 2
+    live = LiveEvaluator(pemslive.load_rules(rules))
+    for seconds, speed_kmh in enumerate(speeds.tolist(), 1):
+        live.step({"speed_kmh": speed_kmh})
+        if 2 < seconds < 40 or seconds > 890:
+            for name, final in result_of(speeds[:seconds], rules).dynamics.items():
+                assert astuple(live.dynamics[name]) == close(astuple(final)), seconds
     assert live.bins.is_smoothed
-    for name, final in result.dynamics.items():
-        found = live.dynamics[name]
-        assert (found.accelerating_samples, found.va_pos_95, found.rpa) == approx(
-            (final.accelerating_samples, final.va_pos_95, final.rpa)
-        )
 
 
-@pytest.mark.parametrize("powertrain", ["ice", "ovc-hev"])
-def test_the_detector_finds_the_evaluations_start_and_end(powertrain):
-    speeds = stretches((1.5, 5), (0, 5), (30, 5400), (0, 80), (30, 20), (0, 100))
-    rpm = stretches((0, 8), (900, 5402), (0, 78), (900, 27), (np.nan, 95))
-    vehicle = car(powertrain=powertrain)
-    detector = TestDetector(pemslive.load_rules(), vehicle)
-    phases = [detector.step(sample) for sample in samples_of(trip_of(speeds, engine_rpm=rpm))]
-    result = result_of(speeds, vehicle=vehicle, engine_rpm=rpm)
-    assert phases.index("testing") == result.test_start_s
-    assert detector.inside_s == result.trip.duration_s
-    assert (phases[5480], phases[5495], phases[-1]) == ("after", "testing", "after")
+def test_an_ambient_outlier_is_taken_back_under_euro_6e():
+    trip = trip_of(np.full(9, 30), ambient_temp_k=stretches((290, 4), (320, 1), (292, 4)))
+    for rules, status in (("eu-6e", "pass"), ("eu-rde4", "fail")):
+        live = {check.id: check for check in live_after(trip, rules).checks}["ambient_temperature"]
+        assert live == pemslive.evaluate(trip, rules).result.check("ambient_temperature")
+        assert live.status == status
 
 
-def test_an_early_engine_stop_does_not_end_the_test():
-    detector = TestDetector(pemslive.load_rules(), car())
-    detector.step({"engine_rpm": 800})
-    assert {detector.step({"engine_rpm": 0, "speed_kmh": 0}) for _ in range(400)} == {"testing"}
+def test_live_windows_leave_out_what_follows_a_long_stop():
+    speeds = stretches((36, 600), (0, 181), (36, 400))
+    co2 = stretches((1.7, 781), (5, 180), (1.7, 220)) * 1.01
+    vehicle = car(wltp={"co2_mass_g": 100.0, "co2_phases_g_km": car().wltp.co2_phases_g_km})
+    live = live_after(trip_of(speeds, co2_g_s=co2), "eu-2016", vehicle)
+    assert live.provisional.normal_windows_pct["urban"] == 100
 
 
-def test_the_ring_gives_its_latest_seconds_by_channel():
-    ring = RingBuffer(capacity=3)
-    for second in range(5):
-        ring.append({"time_s": second} | ({"speed_kmh": 9} if second == 3 else {}))
-    columns = ring.columns(9)
-    assert columns["time_s"].tolist() == [2, 3, 4]
-    assert columns["speed_kmh"] == approx([np.nan, 9, np.nan], nan_ok=True)
+def test_a_live_window_check_names_only_what_is_missing():
+    def note(vehicle, **channels):
+        checks = live_after(trip_of(np.full(40, 36), **channels), vehicle=vehicle).checks
+        return next(check.note for check in checks if check.id == "normal_windows.rural")
+
+    assert note(car(), co2_g_s=1) == "Needs a window of this class."
+    assert note(car()).startswith("Needs CO2")
+    assert "wltp.co2_g_km" in note(None, co2_g_s=1)

@@ -21,6 +21,24 @@ CAR = {
     },
 }
 
+VEHICLE_FILE = """\
+name = "Test car"
+fuel = "diesel"
+powertrain = "ice"
+category = "M1"
+test_mass_kg = 1470
+rated_power_kw = 120
+road_load = [79.19, 0.73, 0.03]
+
+[wltp]
+co2_g_km = 139.0
+co2_mass_g = 3234.0
+co2_phases_g_km = { low = 170.0, medium = 135.0, high = 120.0, extra_high = 145.0 }
+
+[limits]
+nox_mg_km = 80
+"""
+
 
 def car(**changes):
     return msgspec.convert(CAR | changes, Vehicle)
