@@ -105,10 +105,8 @@ def history(contents: Contents, step: str) -> History:
             continue
         skipped = bool(attempt.data.get("skipped"))
         stands = not skipped and "unfinished" not in attempt.name.split()
-        texts = (
-            *found.texts,
-            f"{'Skipped' if skipped else _FOUND[outcome.status]}: {outcome.message}",
-        )
+        word = "Skipped" if skipped else _FOUND[outcome.status]
+        texts = (*found.texts, f"{word}: {outcome.message}")
         found = History(texts, outcome if stands else found.standing, outcome, skipped)
     return found
 

@@ -100,6 +100,8 @@ def describe(step: Planned, history: History, phase: Phase, locked: str) -> Step
         text = "It was not done before the test started."
     elif history.skipped:
         text = f"Skipped: {text}"
+    elif latest and latest.typed and latest.checks:
+        text = f"From typed readings. {text}"
     if standing and latest is not standing:
         text = f"{text} The earlier attempt stands: {standing.message}"
     return Step(

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 Crew = Literal["crew", "trainee", "automatic"]
 
 _MAX_REASON_LENGTH = 300
-_SETTLED = ("done", "warning", "skipped", "missed")
+_OPEN = ("todo", "running")
+_GONE_WRONG = ("failed", "stopped")
 _DRIVING = (
     "Follow the driver's view. The test ends a minute after the engine is switched off, or when "
     "you press e."
@@ -132,10 +133,13 @@ class DayGuide(Extension):
         if self._recorder is None:
             return None
         steps = self._steps(self._recorder)
+        attempts = self._recorder.contents.attempts
+        latest = attempts[-1].data.get("step") if attempts else None
+        # A step that went wrong is next until the crew chooses to go on without it.
         waiting = (
             step.id
             for step in steps
-            if step.status not in _SETTLED
+            if (step.status in _OPEN or (step.status in _GONE_WRONG and step.id == latest))
             and self._plan[step.id].when != "during"
             and (not step.locked or step.status == "running" or step.id == day.DRIVE)
         )

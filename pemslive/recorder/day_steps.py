@@ -11,7 +11,7 @@ from pemslive.evaluation.declared import declared_checks
 from pemslive.model.channels import channel
 from pemslive.model.errors import InputError
 from pemslive.model.result import Check, CheckStatus
-from pemslive.model.units import clock_text
+from pemslive.model.units import ZERO_CELSIUS_K, clock_text
 from pemslive.model.vehicle import Vehicle
 from pemslive.procedures import day
 from pemslive.procedures.activity import Technician
@@ -100,7 +100,7 @@ async def declarations(
         known, keep = recorder.latest(), recorder.set_vehicle
         vehicle = await declare(technician, vehicle, recorder.rules, keys, known, keep)
     checks = [
-        check
+        _in_celsius(check)
         for check in declared_checks(vehicle, recorder.rules)
         if (check.id == "regeneration" if after else check.id not in AFTER_THE_DRIVE)
     ]
@@ -111,6 +111,15 @@ async def declarations(
         step.id, step.title, Outcome(status=status, message=message, checks=checks), recorder.time_s
     )
     recorder.write(replace(attempt, checks=[]))
+
+
+def _in_celsius(check: Check) -> Check:
+    """Show a temperature as it was asked for."""
+    if check.unit != "K":
+        return check
+    figures = {key: getattr(check, key) for key in ("value", "min", "max")}
+    celsius = {key: round(k - ZERO_CELSIUS_K, 6) for key, k in figures.items() if k is not None}
+    return replace(check, unit="°C", **celsius)
 
 
 def _declaration_text(check: Check) -> str:

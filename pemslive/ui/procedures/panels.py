@@ -76,7 +76,7 @@ def _draw_checks(canvas: Canvas, step: Step) -> int:
     checks = [check for check in checks if check.value is not None]
     hidden = len(checks) - canvas.height + 1 if len(checks) > canvas.height else 0
     limits_width = max((len(limits_text(check)) for check in checks), default=0)
-    title_width = min(canvas.width - limits_width - 11, 34)
+    title_width = min(canvas.width - limits_width - 12, 34)
     for y, check in enumerate(checks[: len(checks) - hidden]):
         look = final_look(check)
         canvas.put(0, y, look.sign, f"bold {look.role}")
@@ -84,7 +84,7 @@ def _draw_checks(canvas: Canvas, step: Step) -> int:
         is_answer = check.group == "declared" and not check.unit
         value = ("yes" if check.value else "no") if is_answer else value_text(check)
         canvas.area(2 + title_width, y, 8).line(0, value, "bold", "right")
-        canvas.put(11 + title_width, y, "" if is_answer else limits_text(check), "dim")
+        canvas.put(12 + title_width, y, "" if is_answer else limits_text(check), "dim")
     if hidden:
         canvas.line(canvas.height - 1, f"and {hidden} more, in the report", "dim")
     return len(checks) + bool(checks)

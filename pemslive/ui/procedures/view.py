@@ -127,7 +127,7 @@ class DayView(View, Panel):
         if self._frame is None or self._step is None:
             return
         upper = canvas.area(1, 0, canvas.width - 2, canvas.height - _STANDING_ROWS)
-        width = 38 if canvas.width >= _WIDE else 31
+        width = 38 if canvas.width >= _WIDE else 29
         draw_steps(upper.area(0, 0, width), self._state, self._chosen)
         draw_step(upper.area(width + 2, 0), self._step, self._state, self._method, self._typed)
         draw_standing(canvas.area(1, upper.height, upper.width), self._state, self._frame)
