@@ -48,7 +48,6 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self, speed: float | None = None) -> None:
         self._now_s = 0.0
         self._speed = speed
-        self._paused = False
         self._holds = 0
         # The real time at which the simulated present was due.
         self._due_s = time.monotonic()
@@ -73,15 +72,6 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def speed(self, speed: float | None) -> None:
         self._speed, self._due_s = speed, time.monotonic()
 
-    @property
-    def paused(self) -> bool:
-        """While this is set, timers stand still and sockets are still served."""
-        return self._paused
-
-    @paused.setter
-    def paused(self, paused: bool) -> None:
-        self._paused, self._due_s = paused, time.monotonic()
-
     @contextmanager
     def hold(self) -> Iterator[None]:
         """Keep the clock still, for work that another thread or process does."""
@@ -97,7 +87,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def _wait(self, timeout_s: float | None) -> _Events:
         if timeout_s == 0:
             return self._select(0)
-        if timeout_s is None or self._paused or self._holds or self._in_flight():
+        if timeout_s is None or self._holds or self._in_flight():
             return self._select(_LONGEST_WAIT_S)
         if self._speed is None:
             events = self._select(0)
@@ -117,13 +107,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 def run(main: Coroutine[Any, Any, T], speed: float | None = None) -> T:
     """Do as `asyncio.run` does, on simulated time."""
     with asyncio.Runner(loop_factory=lambda: VirtualLoop(speed)) as runner:
-        loop = runner.get_loop()
-        assert isinstance(loop, VirtualLoop)
-        try:
-            return runner.run(main)
-        finally:
-            # Tasks that sleep as they clean up must be able to end.
-            loop.paused = False
+        return runner.run(main)
 
 
 def virtual_loop() -> VirtualLoop | None:

@@ -112,7 +112,12 @@ class Receiver(Device):
         faults = self._world.faults
         modern = "gps-talkers" in faults
         talker = "GN" if modern else "GP"
-        clock, date = (f"{fix.time:%H%M%S.%f}"[:-4], f"{fix.time:%d%m%y}") if fix.time else ("", "")
+        clock = date = ""
+        if time := fix.time:
+            # strftime would take longer than all the rest.
+            hundredths = time.microsecond // 10_000
+            clock = f"{time.hour:02}{time.minute:02}{time.second:02}.{hundredths:02}"
+            date = f"{time.day:02}{time.month:02}{time.year % 100:02}"
         position = f"{_angle(fix.latitude_deg, 2, 'NS')},{_angle(fix.longitude_deg, 3, 'EW')}"
         knots = _number(fix.speed_kmh and fix.speed_kmh / _KMH_PER_KNOT, 6)
         course, altitude = _number(fix.course_deg, 1), _number(fix.altitude_m, 3)

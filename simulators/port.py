@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable
 from random import Random
 
-from pemslive.drivers.endpoint import Endpoint
 from pemslive.simulators.device import Device
+from pemslive.simulators.endpoint import Endpoint
 from pemslive.simulators.world import World
 
 _DAMAGED_SHARE = 1 / 3

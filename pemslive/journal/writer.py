@@ -68,11 +68,6 @@ class JournalWriter:
         """The hash of the last record."""
         return self._tip.hash.decode()
 
-    @property
-    def queued_bytes(self) -> int:
-        """How much has been written but is not in the file yet."""
-        return len(self._queued)
-
     def write(self, record: Record) -> None:
         """Queue a record."""
         if len(self._queued) > MAX_QUEUED_RAW_BYTES and isinstance(record, Raw):

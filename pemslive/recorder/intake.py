@@ -39,7 +39,7 @@ class Intake:
         self._rigging = rigging
         self._raw: list[tuple[float, Direction, bytes]] = []
         self._raw_bytes = 0
-        self._logged_state: DeviceState = "ok"
+        self._logged: tuple[DeviceState, str] = ("ok", "")
         self._logged_s = -math.inf
 
     def raw(self, direction: Direction, data: bytes) -> None:
@@ -77,11 +77,13 @@ class Intake:
             text = f"{self.name} floods its port: only the start of each second's bytes is kept."
             self._rigging.note_trouble("device", text, (self.name, "flood"))
         self._raw_bytes = 0
-        if self.device_state != self._logged_state and clock_s - self._logged_s >= _LOG_EVERY_S:
-            self._log_state(clock_s)
+        if clock_s - self._logged_s >= _LOG_EVERY_S:
+            self._log_change(clock_s)
 
-    def _log_state(self, clock_s: float) -> None:
-        if words := _STATE_WORDS.get(self.device_state):
-            self._logged_state, self._logged_s = self.device_state, clock_s
+    def _log_change(self, clock_s: float) -> None:
+        # A sound device's remark, such as "no fix", is news. Another wording of trouble is not.
+        health = self.device_state, self.detail if self.device_state == "ok" else ""
+        if health != self._logged and (words := _STATE_WORDS.get(self.device_state)):
+            self._logged, self._logged_s = health, clock_s
             detail = f": {self.detail.removesuffix('.')}" if self.detail else ""
             self._rigging.note("device", f"{self.name} {words}{detail}.")

@@ -4,9 +4,8 @@ import time
 import pytest
 
 from pemslive.drivers.clock import run, virtual_loop
-from pemslive.drivers.endpoint import listen
 from pemslive.drivers.tcp import Connection
-from tests.support.devices import now
+from tests.support.devices import listen, now
 
 
 def test_an_answer_arrives_before_the_clock_moves_however_slow_the_machine():
@@ -63,16 +62,14 @@ def test_a_paced_clock_is_never_early():
 
 
 @pytest.mark.parametrize("speed", [None, 1000])
-def test_timers_stand_still_while_paused_or_held(speed):
+def test_timers_stand_still_while_held(speed):
     async def main():
         loop = virtual_loop()
         sleeper = asyncio.create_task(asyncio.sleep(1))
         with loop.hold():
             await asyncio.to_thread(time.sleep, 0.02)
-        loop.paused = True
-        await asyncio.to_thread(time.sleep, 0.02)
         assert (now(), sleeper.done()) == (0, False)
-        loop.paused, loop.speed = False, None
+        loop.speed = None
         await sleeper
         return now()
 

@@ -8,10 +8,9 @@ import pytest
 
 from pemslive.drivers import probe
 from pemslive.drivers.clock import run
-from pemslive.drivers.endpoint import listen
 from pemslive.drivers.survey import probe_can
 from tests.support.command import invoke
-from tests.support.devices import Analyser, Car, Elm, Pty, Unit, fix, needs_pty
+from tests.support.devices import Analyser, Car, Elm, Pty, Unit, fix, listen, needs_pty
 
 ENGINE = {0x7E8: Unit({0x05: "7A", 0x0C: "1F40", 0x0D: "50", 0x46: "3C"})}
 

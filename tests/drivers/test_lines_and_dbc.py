@@ -5,10 +5,9 @@ import pytest
 
 from pemslive.drivers.captures import read_can_log
 from pemslive.drivers.clock import run
-from pemslive.drivers.endpoint import listen
 from pemslive.drivers.rig import load_rig
 from pemslive.model.errors import InputError
-from tests.support.devices import DBC, codec_of, driven
+from tests.support.devices import DBC, codec_of, driven, listen
 
 COLUMNS = ["-", "ambient_temp_k", "ambient_humidity_pct"]
 

@@ -1,13 +1,15 @@
 import asyncio
 import codecs
+import re
 
 import pytest
 
+from pemslive.drivers.ak import Query
 from pemslive.drivers.clock import run
-from pemslive.drivers.endpoint import listen
-from pemslive.drivers.rig import EXAMPLES, load_rig, parse_rig
+from pemslive.drivers.registry import device_type
+from pemslive.drivers.rig import EXAMPLES, _RigFile, load_rig, parse_rig
 from pemslive.model.errors import InputError
-from tests.support.devices import driven
+from tests.support.devices import DBC, driven, listen
 
 RIG = """\
 [devices.gps]
@@ -140,3 +142,17 @@ def test_a_broken_plug_in_affects_only_its_own_rigs(module, source, message, tmp
     assert parse_rig(RIG)
     with pytest.raises(InputError, match=f"line 2: .*{message}"):
         parse_rig(RIG.replace("nmea", "wheel"))
+
+
+def test_the_manual_has_every_key_and_its_examples_load(tmp_path, pytestconfig):
+    manual = (pytestconfig.rootpath / "docs" / "rigs.md").read_text(encoding="utf-8")
+    kinds = [_RigFile, Query, *map(device_type, ("nmea", "gpsd", "can", "elm327", "ak", "lines"))]
+    keys = {key for kind in kinds for key in kind.__struct_fields__} - {"devices"}
+    assert {key for key in keys if f"`{key}`" not in manual} == set()
+    (tmp_path / "car.dbc").write_text(DBC)
+    examples = re.findall(r"(?s)```toml\n(.*?)```", manual)
+    rigs = [parse_rig(text, str(tmp_path / "rig.toml")) for text in examples]
+    readings = rigs[-1].decoders()["weather"].feed("rx", b"WX;21,5;1013,2\r\n")
+    assert dict(readings) == pytest.approx(
+        {"ambient_temp_k": 294.65, "ambient_pressure_kpa": 101.32}
+    )

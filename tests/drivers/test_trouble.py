@@ -6,10 +6,9 @@ import random
 import pytest
 
 from pemslive.drivers.clock import run
-from pemslive.drivers.endpoint import listen
 from pemslive.drivers.rig import rig_from_dict
 from pemslive.drivers.running import running
-from tests.support.devices import Analyser, Car, Elm, Tape, Unit, driven, fix
+from tests.support.devices import Analyser, Car, Elm, Tape, Unit, driven, fix, listen
 
 CHANNELS = {"gps": "gps_speed_kmh", "ecu": "engine_rpm", "elm": "elm_engine_rpm"}
 CHANNELS |= {"analyser": "co_ppm", "probe": "ambient_temp_k"}

@@ -109,6 +109,8 @@ def test_a_tunnel_is_bridged_by_the_ecu_and_marked(tmp_path):
     assert np.isnan(columns["gps_speed_kmh"][20:30]).all()
     np.testing.assert_allclose(columns["speed_kmh"], trip.columns["gps_speed_kmh"], atol=1e-4)
     assert (np.diff(columns["utc_s"]) == 1).all()
+    logged = [(event.time_s, event.text) for event in events(tmp_path, "device")]
+    assert logged == [(20, "gps is answering: no fix."), (30, "gps is answering.")]
 
 
 def test_implausible_readings_are_flagged_and_stay_in_the_raw_record(tmp_path):

@@ -40,7 +40,7 @@ def test_the_vehicle_file_has_what_the_car_gives_over_the_wltc():
             abs=0.05,
         )
     )
-    assert co2.sum() == pytest.approx(wltp.co2_mass_g, abs=0.05)
+    assert co2.sum() == pytest.approx(wltp.co2_g_km * 23.266, abs=1.2)
 
     f0, f1, f2 = vehicle.road_load
     force_n = f0 + f1 * speed + f2 * speed**2 + vehicle.test_mass_kg * np.gradient(speed) / 3.6

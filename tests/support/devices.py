@@ -8,10 +8,10 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
-from pemslive.drivers.endpoint import listen, listen_can
 from pemslive.drivers.rig import rig_from_dict
 from pemslive.drivers.running import running
-from pemslive.drivers.slcan import Frame
+from pemslive.drivers.slcan import Frame, SlcanCodec, encode
+from pemslive.simulators.endpoint import Endpoint
 
 VIN = b"WVWZZZ1KZAW000001"
 DBC = """VERSION ""
@@ -41,6 +41,12 @@ async def eventually(condition, timeout_s=60):
     async with asyncio.timeout(timeout_s):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
+
+
+async def listen(on_bytes=None, on_connect=None):
+    endpoint = Endpoint(on_bytes, on_connect)
+    await endpoint.start()
+    return endpoint
 
 
 def device_of(**table):
@@ -151,8 +157,9 @@ class Car:
         self.send = None
 
     async def on_can(self):
-        self.bus = await listen_can(self.hear)
-        self.send = self.bus.send_frames
+        lines = SlcanCodec()
+        self.bus = await listen(lambda data: [self.hear(one) for one in lines.feed(data) if one])
+        self.send = lambda frames: self.bus.send(b"".join(map(encode, frames)))
         return self.bus
 
     def hear(self, frame):

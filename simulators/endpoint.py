@@ -1,11 +1,9 @@
 """The far end of a port: where a simulated device listens for its driver."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
-from pemslive.drivers import slcan
 from pemslive.drivers.clock import virtual_loop
-from pemslive.drivers.slcan import Frame
 from pemslive.drivers.tcp import LOOPBACK, Connection
 
 
@@ -76,38 +74,3 @@ class _Client(Connection):
             self._endpoint._on_connect()
         else:
             self.close()
-
-
-class CanEndpoint(Endpoint):
-    """A CAN bus behind an slcan adapter. A rig file gives its `url` as the channel."""
-
-    def __init__(self, on_frame: Callable[[Frame], None]) -> None:
-        super().__init__(self._take)
-        self._on_frame = on_frame
-        self._codec = slcan.SlcanCodec()
-
-    def send_frames(self, frames: Iterable[Frame]) -> None:
-        """Put frames on the bus."""
-        self.send(b"".join(map(slcan.encode, frames)))
-
-    def _take(self, data: bytes) -> None:
-        for frame in filter(None, self._codec.feed(data)):
-            self._on_frame(frame)
-
-
-async def listen(
-    on_bytes: Callable[[bytes], None] | None = None,
-    on_connect: Callable[[], None] | None = None,
-    port: int = 0,
-) -> Endpoint:
-    """Open an endpoint for a serial device."""
-    endpoint = Endpoint(on_bytes, on_connect)
-    await endpoint.start(port)
-    return endpoint
-
-
-async def listen_can(on_frame: Callable[[Frame], None], port: int = 0) -> CanEndpoint:
-    """Open an endpoint for the control units on a CAN bus."""
-    endpoint = CanEndpoint(on_frame)
-    await endpoint.start(port)
-    return endpoint
