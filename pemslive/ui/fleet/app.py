@@ -36,11 +36,10 @@ class _Totals(Panel):
         for count, word, role in counts:
             if count:
                 x = canvas.put(x + 1, 0, f"{count} {word} ", f"bold {role}")
-        state = "●" if office.connected else "✗" if office.problem else "○"
-        link = canvas.area(x + 1, 0)
-        link.line(
-            0, f"{state} {office.broker.address} ", "bad" if office.problem else "dim", "right"
-        )
+        sign = "●" if office.connected else "✗" if office.problem else "○"
+        link, state = canvas.area(x + 1, 0), f"{sign} {office.broker.address} "
+        style = "bad" if office.problem else "dim"
+        link.line(0, state if len(state) <= link.width else f"{sign} ", style, "right")
 
 
 class _Notice(Panel):

@@ -107,7 +107,7 @@ def _by_name(car_id: str) -> tuple[str, str]:
 def _widths(width: int, longest_id: int) -> dict[str, int]:
     wide = width >= _WIDE
     widths = {"Car": min(max(longest_id, 6), width // 6), "Outlook": 12, "Advice": 0}
-    widths |= {"Progress": 16, "Time": 7, "km": 5, "km/h": 4} if wide else {"Progress": 8}
+    widths |= {"Progress": 16, "Time": 7, "km": 5, "km/h": 4} if wide else {"Progress": 9}
     widths |= {"Alerts": 0, "Age": 9}
     room = max(width - sum(widths.values()) - len(widths) * (1 + wide) - 1, 0)
     return widths | {"Advice": room * 11 // 20, "Alerts": room - room * 11 // 20}
@@ -144,7 +144,7 @@ def _draw_row(cells: dict[str, Canvas], row: Summary) -> None:
         progress.line(0, f"{distance} km" if distance != MISSING else MISSING, old, "right")
     else:
         role = old or ("good" if status.progress == 1 else "accent")
-        draw_progress(progress.area(0, 0, progress.width - 4), status.progress, role)
+        draw_progress(progress.area(0, 0, progress.width - 5), status.progress, role)
         progress.line(0, f"{status.progress:.0%}", old, "right")
     if "km" in cells:
         speed_kmh = None if old or status.speed_kmh is None else max(status.speed_kmh, 0)
