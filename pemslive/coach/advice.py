@@ -14,10 +14,6 @@ WAITING = Advice(
 )
 ENDED = Advice("finish", None, None, "normal", "The test has ended.", "Test ended")
 
-_STYLE_HEADLINES: dict[Style, str] = {
-    "gentler": "Accelerate more gently",
-    "livelier": "Vary your speed more",
-}
 _STYLE_TEXTS: dict[Style, str] = {
     "gentler": " Accelerate more gently.",
     "livelier": " Speed up and ease off more often.",
@@ -36,10 +32,11 @@ _MENDS = {
     ("overspeed_share", DOWN): "to make up for the time over the speed cap",
     ("accelerating_samples", UP): "to add accelerations",
     ("rpa", UP): "to add accelerations",
+    ("va_pos_95", UP): "to add brisk accelerations",
     ("va_pos_95", DOWN): "to make up for hard accelerations",
 }
-# For this long a new road has the headline, whatever else is asked.
-_ANNOUNCE_S = 40
+_STOPPING = ("Stop where it is safe, and stand", "Stop when safe")
+_STANDING = ("Keep standing", "Keep standing")
 
 
 def abort(reason: str) -> Advice:
@@ -58,41 +55,54 @@ def finish(spare_km: float | None, spare_s: float | None) -> Advice:
     return Advice("finish", None, None, "normal", text, "Trip complete: park")
 
 
-def follow(steering: Steering, progress: Progress, ahead: Ahead | None) -> Advice:
-    """Word the steering's present instruction."""
+def follow(steering: Steering, progress: Progress, ahead: Ahead | None, complete: bool) -> Advice:
+    """Word the steering's present instruction. `complete` means that parking now would do."""
     told, terms = steering.instruction, progress.terms
     if told.stop:
-        verb = "Keep standing" if progress.standing_s else "Stop where it is safe, and stand"
-        text = f"{verb} for {steering.stops.left_s} s."
-        return Advice("stop", terms.names[TOWN], None, told.style, text, "Stop when safe")
-    go, stay = road_words(terms, told.road)
-    new_road = steering.road_s < _ANNOUNCE_S and progress.totals.duration_s > steering.road_s
-    road = go if new_road or steering.is_elsewhere else stay
-    headline = road if new_road else _STYLE_HEADLINES.get(told.style, road)
-    if told.road != told.part:
-        road = "Follow the route" if ahead else "Take a road without lights"
-        headline = (
-            f"Keep below {terms.speeds[told.part].high:g} km/h" if ahead else "Avoid traffic lights"
-        )
-    elif steering.cold:
-        road, headline = "Cold start: keep rolling in town", "Cold start: easy pace"
-    elif steering.swinging and not new_road:
-        headline = "Speed up" if steering.pace == "peak" else "Ease off"
-    if progress.standing_s and (not progress.totals.km or steering.must_move):
-        headline = "Move off when safe"
-    low, high = told.band
-    text = f"{road} {_how_far(steering, progress, told, ahead)}, at {low:g} to {high:g} km/h."
-    text += _STYLE_TEXTS[told.style]
-    return Advice("drive", terms.names[told.road], told.band, told.style, text, headline)
-
-
-def _how_far(steering: Steering, progress: Progress, told: Instruction, ahead: Ahead | None) -> str:
+        left_s = steering.stops.left_s
+        verb, headline = _STANDING if progress.standing_s else _STOPPING
+        text = f"{verb} for {left_s} s."
+        return Advice("stop", terms.names[TOWN], None, told.style, text, headline, None, left_s)
+    road, headline = _road(steering, progress, ahead)
+    km = seconds = None
     if steering.cold:
-        return f"for {clock_text(progress.counter.cold_start_left_s)}"
-    if ahead:
-        return f"for {distance(ahead.road_km)}"
-    if steering.mending:
-        rule_id, way = steering.mending
-        return _MENDS.get((rule_id.partition(".")[0], way), "to mend this part")
-    km = steering.plan.km[told.part]
-    return f"for {distance(km)}" if km > 0.05 else "for now"
+        seconds = progress.counter.cold_start_left_s
+        extent = f"for {clock_text(seconds)}"
+    elif ahead or (not steering.itinerary.mending and steering.itinerary.plan.km[told.part] > 0.05):
+        km = round(max(ahead.road_km if ahead else steering.itinerary.plan.km[told.part], 0.1), 1)
+        extent = f"for {distance(km)}"
+    elif steering.itinerary.mending:
+        rule_id, way = steering.itinerary.mending
+        extent = _MENDS.get((rule_id.partition(".")[0], way), "to mend this part")
+    else:
+        extent = "for now"
+    low, high = told.band
+    text = f"{road} {extent}, at {low:g} to {high:g} km/h.{_STYLE_TEXTS[told.style]}"
+    if progress.standing_s and (not progress.totals.km or steering.must_move):
+        headline, km, seconds = "Move off when safe", None, None
+        text = f"{headline}. {text}"
+    elif steering.swinging and told.road == told.part:
+        headline, km = "Speed up" if steering.pace == "peak" else "Ease off", None
+        text = f"Where it is safe, {headline.lower()} to {low:g} to {high:g} km/h. {road}: this part needs more accelerations."
+    if complete:
+        text += " The trip is valid already, and " + (
+            "stays so to the end of the route." if ahead else "this widens its margin."
+        )
+    return Advice(
+        "drive", terms.names[told.road], told.band, told.style, text, headline, km, seconds
+    )
+
+
+def _road(steering: Steering, progress: Progress, ahead: Ahead | None) -> tuple[str, str]:
+    """Return how the instruction begins, and its headline."""
+    told, terms = steering.instruction, progress.terms
+    if told.road != told.part and ahead:
+        slower = f"Keep below {terms.speeds[told.part].high:g} km/h"
+        return slower, slower
+    if told.road != told.part:
+        return "Take a road without lights", "Avoid traffic lights"
+    if steering.cold:
+        return "Cold start: keep rolling in town", "Cold start: go easy"
+    go, stay = road_words(terms, told.road)
+    road = go if steering.itinerary.is_elsewhere else stay
+    return road, road

@@ -50,7 +50,7 @@ class Bands:
             wide = (
                 (floor, speeds.high + reach_kmh)
                 if part == TOWN
-                else (speeds.low - reach_kmh, speeds.high)
+                else (speeds.low - _STEP_KMH, speeds.high)
             )
         end_kmh = max(_STEP_KMH, _round(0.4 * (high - low)))
         bands: dict[Pace, Band] = {

@@ -53,7 +53,7 @@ class Coach:
         self._finishing = False
         # The town distance that can be absorbed, and the trip's distance when it was found.
         self._spare = (0.0, 0.0)
-        self._final = planned_totals(terms, self.progress.totals, self._steering.plan)
+        self._final = planned_totals(terms, self.progress.totals, self._steering.itinerary.plan)
         self._heading: dict[str, float] = {}
         self._near, self._slow = Steady(delay_s=0, hold_s=5), Steady(delay_s=30, hold_s=30)
         self._slow_alerts: list[Alert] = []
@@ -90,7 +90,7 @@ class Coach:
         forecast = self._forecast(reach, spare_km, spare_s, risks[0].text if risks else "")
         if self._should_finish(complete, failing):
             return Guidance(outlook, advice.finish(spare_km, spare_s), alerts, forecast)
-        told = advice.follow(self._steering, progress, self._ahead)
+        told = advice.follow(self._steering, progress, self._ahead, outlook == "complete")
         return Guidance(outlook, told, alerts, forecast)
 
     def _reach(self, sample: Sample, failing: dict[str, Check]) -> Reach | Loss:
@@ -120,7 +120,7 @@ class Coach:
         if ahead := self._ahead:
             self._final, heading = ahead.final, ahead.arrival
         else:
-            self._final = planned_totals(self.terms, progress.totals, self._steering.plan)
+            self._final = planned_totals(self.terms, progress.totals, self._steering.itinerary.plan)
             heading = self._final.figures(self.terms, progress.percentiles())
         raised = rule_alerts.heading_alerts(progress, self._final, heading, fixed=ahead is not None)
         checks = {check.id: check for check in self._live.checks}
@@ -128,7 +128,7 @@ class Coach:
         raised += rule_alerts.emission_alerts(self._live.provisional, progress.totals.km)
         self._slow_alerts = self._slow.update(seconds, raised, at_once=seconds == 1)
         self._heading = {
-            rule_id: value
+            rule_id: round(value, 4)
             for rule_id, (value, _) in heading.items()
             if rule_id in checks
             and rule_alerts.is_telling(rule_id, progress, self._final, ahead is not None, 0.05)
@@ -182,7 +182,7 @@ class Coach:
             self._finishing
             or progress.standing_s > 0
             or self._complete_s > _PATIENCE_S
-            or left_s < 1.5 * RESERVE_S
+            or left_s < RESERVE_S
             or (self._complete_s % DECIDE_EVERY_S == 1 and parking.can_park_at_leisure(progress))
         )
         return self._finishing

@@ -22,14 +22,14 @@ class PaceCoach:
         # Standing and total seconds on the quiet road, to tell whether it helps.
         self._quiet_stop_s = self._quiet_s = 0
 
-    def observe(self, part: int) -> None:
-        """Take in the newest second."""
+    def observe(self, part: int, near_edge: bool) -> None:
+        """Take in the newest second. With `near_edge`, the band itself invites straying."""
         if part != self._part:
             self._part, self._part_s, self._above, self._below = part, 0, 0.0, 0.0
             self._habit, self.quiet_road = "usual", False
         self._part_s += 1
         speed_kmh, (low, high) = self._progress.speed_kmh, self._progress.terms.speeds[part]
-        if self._part_s > 60:
+        if self._part_s > 60 and not near_edge:
             self._above += ((high < speed_kmh < high + 8) - self._above) / 120
             self._below += ((low - 6 < speed_kmh <= low) - self._below) / 120
         if max(self._above, self._below) > 0.3:
@@ -60,7 +60,7 @@ class PaceCoach:
 
     def _town_pace(self) -> Pace | None:
         progress = self._progress
-        if progress.totals.parts[TOWN].seconds < 240:
+        if progress.totals.parts[TOWN].seconds < 420:
             return None
         most_pct = progress.terms.aim("stop_share").high
         share_pct = town_stop_share_pct(progress)
@@ -72,7 +72,8 @@ class PaceCoach:
         if crawling:
             pace = "brisk"
         least_kmh = progress.terms.aim("urban_mean_speed").low
-        stuck = progress.totals.parts[TOWN].mean_kmh < 1.1 * least_kmh and self.pace == "brisk"
+        town = progress.totals.parts[TOWN]
+        stuck = town.mean_kmh < 1.1 * least_kmh and self.pace == "brisk" and town.seconds > 900
         self.quiet_road = helps and (halted or stuck)
         # With no quieter road, slower driving at least lengthens the time between the lights.
         return pace or ("slow" if halted and not helps else None)

@@ -14,6 +14,8 @@ _CENTRING = (0.5, 0.35, 0.2, 0.1, 0.03)
 # The planned finish, as a fraction of the way from the shortest duration to the longest.
 _FINISH_AT = 0.15
 RESERVE_S = 300
+# The share by which the rest of the trip may take longer than planned.
+_DELAY = 0.2
 # Until a part has been driven for about this long, a typical speed stands in for its own.
 _TRUST_AFTER_S = 300
 
@@ -44,9 +46,11 @@ def make_plan(terms: Terms, totals: Totals, usual_kmh: list[float], asked: list[
     shortest_s, longest_s = terms.duration_s
     for centring in _CENTRING:
         goals = planner.least_goals(centring)
-        if planner.finish_s(goals) <= longest_s - RESERVE_S:
+        finish_s = planner.finish_s(goals)
+        if finish_s + _DELAY * (finish_s - totals.duration_s) <= longest_s - RESERVE_S:
             break
-    goals = planner.filled(goals, time_s=shortest_s + _FINISH_AT * (longest_s - shortest_s))
+    filler = _Planner(terms, totals, speeds_kmh)
+    goals = filler.filled(goals, time_s=shortest_s + _FINISH_AT * (longest_s - shortest_s))
     km = [goal - part.km for goal, part in zip(goals, totals.parts, strict=True)]
     quickest_s = planner.finish_s(planner.least_goals(_CENTRING[-2]))
     return Plan(km, speeds_kmh, planner.finish_s(goals), quickest_s)

@@ -4,16 +4,20 @@ import math
 
 from pemslive.coach.flaws import town_stop_share_pct
 from pemslive.coach.progress import Progress
+from pemslive.coach.route import Ahead
 from pemslive.coach.terms import TOWN
 
 # Fractions of the way through the allowed range of the stop share.
-_ASK_BELOW, _AIM_AT = 0.3, 0.5
+_ASK_BELOW, _AIM_AT = 0.22, 0.45
 # While changes of advice are scarce, the share may come this much nearer its lower limit.
-_SPARING = 0.13
+_SPARING = 0.07
 _SHORTEST_S, _LONGEST_S = 40, 90
 # A driver who finds no place to stop within this time is let off.
-_PATIENCE_S = 90
+_PATIENCE_S = 70
+# On a route, the share is that on arrival, with the stops still to come.
+_ROUTE_ASK_BELOW = 0.04
 _SETTLE_S = 20
+_RIPE_S = 2400
 
 
 class StopCoach:
@@ -27,6 +31,8 @@ class StopCoach:
         self._since_s = 0
         self._in_town_s = 0
         self._has_stood = False
+        # Requests on end that came to nothing. Each puts the next one further off.
+        self._ignored = 0
 
     @property
     def left_s(self) -> int:
@@ -38,8 +44,8 @@ class StopCoach:
         """Whether the car still stands in a stop that was asked for and is over."""
         return self._has_stood and self._progress.standing_s > self._since_s
 
-    def step(self, may_start: bool, urgent: bool, sparing: bool, idle_s: float = 0.0) -> None:
-        """Take in a second. `idle_s` is time that the trip has to lose somewhere."""
+    def step(self, may_start: bool, urgent: bool, sparing: bool, ahead: Ahead | None) -> None:
+        """Take in a second. With `sparing`, changes of advice are scarce."""
         progress = self._progress
         slow = progress.speed_kmh <= progress.terms.speeds[TOWN].high + 10
         self._in_town_s = self._in_town_s + 1 if slow else 0
@@ -49,25 +55,31 @@ class StopCoach:
             self._has_stood |= progress.standing_s >= 5 and self._asked_s > 10
             gave_up = not progress.standing_s and (self._has_stood or self._asked_s > _PATIENCE_S)
             if gave_up or not self.left_s or not slow:
+                self._ignored = self._ignored + 1 if gave_up and not self._has_stood else 0
                 self.wanted_s = self._since_s = 0
             return
         self._since_s += 1
-        rested = self._since_s >= (60 if urgent else 180)
+        rested = self._since_s >= (60 if urgent else 180 * (1 + 2 * self._ignored))
         if may_start and rested and self._in_town_s >= _SETTLE_S and not progress.standing_s:
-            length_s = self._length_s(idle_s, _ASK_BELOW - _SPARING * (sparing and not urgent))
+            length_s = self._length_s(ahead, _ASK_BELOW - _SPARING * (sparing and not urgent))
             self.wanted_s, self._asked_s, self._has_stood = length_s, 0, False
 
-    def _length_s(self, idle_s: float, ask_below: float) -> int:
+    def _length_s(self, ahead: Ahead | None, ask_below: float) -> int:
         terms, totals = self._progress.terms, self._progress.totals
         allowed = terms.aim("stop_share")
         low, high = allowed.within(0, 40)
-        share = town_stop_share_pct(self._progress)
+        share = ahead.final.stop_share_pct(terms) if ahead else town_stop_share_pct(self._progress)
+        stops = ahead.final.stops if ahead else totals.stops
+        idle_s = ahead.idle_s if ahead else 0.0
         owed_s = 0.0
+        # Early on, the traffic has time to bring the stops by itself.
+        ripeness = min(1.0, max(0.0, totals.parts[TOWN].seconds / _RIPE_S * 2 - 1))
+        least = low + (high - low) * (_ROUTE_ASK_BELOW if ahead else ask_below * ripeness)
         if idle_s > 0 and share < high - 0.2 * (high - low):
             owed_s = idle_s
-        elif allowed.low > 0 and share < low + ask_below * (high - low):
+        elif allowed.low > 0 and share < least:
             owed_s = (low + _AIM_AT * (high - low) - share) / 100 * totals.stop_base_s(terms)
-        elif totals.stops < terms.aim("stop_count").low and totals.parts[TOWN].seconds > 600:
+        elif stops < terms.aim("stop_count").low and totals.parts[TOWN].seconds > 600:
             owed_s = 1.0
         too_slow = totals.parts[TOWN].mean_kmh < 1.15 * terms.aim("urban_mean_speed").low
         if not owed_s or (too_slow and share > 1.3 * low and totals.stops >= 2):

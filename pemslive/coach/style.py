@@ -4,6 +4,7 @@ Too hard can seldom be undone, while too tame can be mended. So the style first 
 driver's force under the limit on v·a_pos[95], and asks for more only within that room.
 """
 
+from pemslive.coach.credit import Credit
 from pemslive.coach.force import Force
 from pemslive.coach.progress import Progress
 from pemslive.coach.supply import Supply
@@ -13,16 +14,22 @@ _LEAST_REQUEST_S = 20
 _REST_S, _LONG_REST_S = 45, 120
 # Fractions of the force allowed.
 _GENTLE_ENOUGH, _ROOM_FOR_MORE, _LIVELY_ENOUGH = 0.7, 0.6, 0.9
-_MARGIN = 0.17
+_AT_EASE_CREDIT = 10
+_MARGIN = 0.15
+# The first minutes say little about a driver, and a cold engine is best not hurried.
+_SETTLE_S = 300
 
 
 class StyleCoach:
     """Watches the accelerations and keeps a style with hysteresis."""
 
-    def __init__(self, progress: Progress, supply: Supply, tops_kmh: list[float]) -> None:
+    def __init__(
+        self, progress: Progress, supply: Supply, credit: Credit, tops_kmh: list[float]
+    ) -> None:
         """`tops_kmh` is the speed that accelerations lead up to in each part."""
         self._progress = progress
         self._supply = supply
+        self._credit = credit
         self._tops_kmh = tops_kmh
         self._force = Force()
         self.style: Style = "normal"
@@ -33,21 +40,23 @@ class StyleCoach:
         self._held_s += 1
         self._force.step(self.style, self._progress.speed_kmh, self._progress.va)
 
-    def decide(self, parts: set[int], left_km: float, credit: float, may_warn: bool) -> None:
+    def decide(self, parts: range, left_km: float) -> None:
         """Keep the style or change it. `parts` are the present one and any that is near."""
-        index = self._progress.terms.bin_of_part(min(parts))
+        index = self._progress.terms.bin_of_part(parts[0])
         if index is None or not self._force.is_known:
             return
         load = max(self._load(part) for part in parts)
-        wanted = self.style
-        rested = self._held_s >= (_REST_S if credit > 10 else _LONG_REST_S)
+        wanted, credit = self.style, self._credit.own
+        rested = self._held_s >= (_REST_S if credit > _AT_EASE_CREDIT else _LONG_REST_S)
         if self.style == "gentler":
             done = load < _GENTLE_ENOUGH or (
-                load < _LIVELY_ENOUGH and credit > 10 and self._is_short(index, left_km, 1.0)
+                load < _LIVELY_ENOUGH
+                and credit > _AT_EASE_CREDIT
+                and self._is_short(index, left_km, 1.0)
             )
             if done and self._held_s >= _LEAST_REQUEST_S:
                 wanted = "normal"
-        elif load > 1 and may_warn:
+        elif load > 1 and self._credit.with_loan > -2:
             wanted = "gentler" if self.style == "normal" or load > 1.15 else "normal"
         elif self.style == "livelier":
             plenty = self._held_s >= _LEAST_REQUEST_S and not self._is_short(index, left_km, 1.4)
@@ -80,11 +89,11 @@ class StyleCoach:
 
     def _is_short(self, index: int, left_km: float, times: float) -> bool:
         """Tell whether the driving yields less than `times` what the bin needs."""
-        if self.lacks_force():
-            return True
         given = self._supply.given(index)
-        if given is None:
+        if given is None or self._progress.totals.duration_s < _SETTLE_S:
             return False
+        if self._lacks_force():
+            return True
         # Aim to be done well before the part is, since the plan may yet shorten it.
         needed = self._supply.needed(index, 0.7 * left_km, _MARGIN)
         # A quiet minute is no reason to speak while the part as a whole is doing well.
@@ -93,7 +102,7 @@ class StyleCoach:
         seldom = 0.8 * whole.accelerating_s / whole.seconds < needed.samples > given.samples / times
         return tame or seldom
 
-    def lacks_force(self) -> bool:
+    def _lacks_force(self) -> bool:
         """Tell whether a v·a_pos[95] is too near a lower limit."""
         progress = self._progress
         return any(

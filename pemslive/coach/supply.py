@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from pemslive.coach.progress import Progress
-from pemslive.coach.totals import Stretch
+from pemslive.coach.totals import Stretch, Totals
 from pemslive.model.units import SECONDS_PER_HOUR
 
 _MEMORY_S = 150
+_AMPLE = 1.28
 _LEAST_SEEN_S = 50
 # What is owed is spread over the rest of the bin, but over no less than this.
 _LEAST_SPREAD_S = 45
@@ -25,6 +26,8 @@ class Supply:
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._lately = [Stretch() for _ in progress.terms.bins]
+        # On a fixed route: the totals at its end.
+        self.arrival: Totals | None = None
 
     def observe(self) -> None:
         """Take in the newest second."""
@@ -46,6 +49,8 @@ class Supply:
     def needed(self, index: int, left_km: float, margin: float) -> Rates:
         """Return the rates that clear the limits by `margin` within the distance left."""
         terms, stretch = self._progress.terms, self._progress.totals.bins[index]
+        if self.arrival and self._is_clear(index, self.arrival.bins[index]):
+            return Rates(0.0, 0.0)
         each, kmh = terms.bins[index], max(stretch.mean_kmh, 10.0)
         left_s = max(SECONDS_PER_HOUR * left_km / kmh, _LEAST_SPREAD_S)
         metres = 1000 * (stretch.km + kmh * left_s / SECONDS_PER_HOUR)
@@ -53,4 +58,17 @@ class Supply:
         samples = (1 + margin / 2) * max(0.0, terms.aim(each.samples_id).low)
         return Rates(
             (effort - stretch.effort) / left_s, (samples - stretch.accelerating_s) / left_s
+        )
+
+    def is_ample(self, part: int) -> bool:
+        """Tell whether a part's bin is so far clear of its lower limits that it needs no help."""
+        index = self._progress.terms.bin_of_part(part)
+        return index is None or self._is_clear(index, self._progress.totals.bins[index])
+
+    def _is_clear(self, index: int, stretch: Stretch) -> bool:
+        terms = self._progress.terms
+        each = terms.bins[index]
+        return (
+            stretch.accelerating_s >= _AMPLE * terms.aim(each.samples_id).low
+            and stretch.rpa > _AMPLE * terms.aim(each.rpa_id, stretch.mean_kmh).low
         )
