@@ -3,6 +3,7 @@
 import gzip
 import io
 import logging
+import mmap
 import re
 import zlib
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ _GZIP = b"\x1f\x8b"
 _FORMATS = {
     ".blf": ("BLFReader", rb"\ALOGG"),
     ".db": ("SqliteReader", rb"\ASQLite format 3\0"),
-    ".mf4": ("MF4Reader", rb"(?s)\A(?:MDF|UnFinMF) .*CAN_DataFrame"),
+    ".mf4": ("MF4Reader", rb"\A(?:MDF|UnFinMF) "),
     ".csv": ("CSVReader", rb"\Atimestamp,arbitration_id,extended,"),
     ".log": ("CanutilsLogReader", rb"(?m)^ *\(\d+\.\d+\)[ \t]+\S+[ \t]+[0-9A-Fa-f]+#"),
     ".asc": ("ASCReader", rb"(?mi)^base +(?:hex|dec) +timestamps"),
@@ -40,7 +41,14 @@ def can_log_format(path: Path, head: bytes) -> str | None:
         except zlib.error:
             return None
     head = head.removeprefix(b"\xef\xbb\xbf")
-    return next((ending for ending, (_, mark) in _FORMATS.items() if re.search(mark, head)), None)
+    ending = next((one for one, (_, mark) in _FORMATS.items() if re.search(mark, head)), None)
+    return ending if ending != ".mf4" or _has_can_frames(path) else None
+
+
+def _has_can_frames(mdf: Path) -> bool:
+    """An MDF file may name its channels anywhere, also after all of its data."""
+    with mdf.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return data.find(b"CAN_DataFrame") >= 0
 
 
 def _unpacked(packed: BinaryIO, path: Path) -> gzip.GzipFile:
@@ -100,7 +108,7 @@ class CanLog:
         try:
             reader = getattr(can, _FORMATS[ending][0])(path if ending == ".db" else file)
         except NotImplementedError:
-            raise InputError(f"{path}: MF4 needs asammdf. Run: pip install asammdf") from None
+            raise InputError(f"{path}: MF4 needs asammdf. Install pemslive[mdf].") from None
         except Exception as error:
             cause = printable(str(error))
             raise InputError(f"{path}: this log is damaged ({cause}). Export it again.") from None

@@ -3,14 +3,25 @@
 import numpy as np
 
 from pemslive.journal import records
+from pemslive.model.channels import SPEED_SOURCES
+from pemslive.model.result import Check
 from pemslive.model.trip import Trip
+
+# A speed of unknown origin is played by a GPS receiver, whose distance would need a reference.
+_NO_SECOND_SOURCE = Check(
+    "distance_deviation", "data", "not_applicable", None, None, None, "%", "",
+    title="Distance against reference",
+    note="The replayed file gives one speed and does not name its source.",
+)  # fmt: skip
 
 
 def preface_of(trip: Trip) -> list[records.Record]:
     """Return the records that let the replay be judged as the trip itself is."""
     preface: list[records.Record] = [records.Fact(*fact) for fact in trip.facts.items()]
-    if trip.calibrations or trip.instrument_checks:
-        checks = list(trip.instrument_checks)
+    checks = list(trip.instrument_checks)
+    if all(trip.get(name) is None for name in SPEED_SOURCES.values()):
+        checks.append(_NO_SECOND_SOURCE)
+    if trip.calibrations or checks:
         preface.append(
             records.Attempt("replayed", records.utc_now(), "", None, checks, trip.calibrations)
         )

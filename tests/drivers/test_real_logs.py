@@ -112,8 +112,12 @@ def test_the_real_can_drive():
     assert (values["fuel_flow_l_h"].max(), set(values["ambient_pressure_kpa"])) == (17.7, {99})
 
 
-@pytest.mark.parametrize("ending", [".asc", ".blf", ".csv", ".db", ".log", ".trc", ".log.gz"])
+@pytest.mark.parametrize(
+    "ending", [".asc", ".blf", ".csv", ".db", ".log", ".trc", ".log.gz", ".mf4"]
+)
 def test_each_log_format_is_known_by_its_content(ending, tmp_path):
+    if ending == ".mf4":
+        pytest.importorskip("asammdf")
     with can.LogReader(recording(DRIVE)) as reader:
         messages = list(reader)[5000:5400]
     with can.Logger(tmp_path / f"drive{ending}") as writer:

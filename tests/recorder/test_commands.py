@@ -253,3 +253,15 @@ def test_the_detached_recorder_reports_bad_input_through_its_parent(tmp_path):
         assert process.wait() == 2
     os.close(screen)
     os.close(terminal)
+
+
+def test_a_speed_of_unknown_origin_needs_no_second_source_after_replay(tmp_path):
+    trip = tmp_path / "trip.csv"
+    trip.write_text("time_s,speed_kmh\n" + "".join(f"{second},30\n" for second in range(20)))
+    invoke("replay", trip, "--out", tmp_path / "s", *FAST)
+
+    def open_checks(path):
+        checks = json.loads(invoke("evaluate", path, "--json").stdout)["checks"]
+        return [check["id"] for check in checks if check["status"] == "not_evaluated"]
+
+    assert open_checks(tmp_path / "s") == open_checks(trip)
