@@ -2,9 +2,10 @@
 
 import asyncio
 import math
-from collections.abc import Callable
+import signal
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, ExitStack, contextmanager
 from pathlib import Path
 
 import click
@@ -109,11 +110,29 @@ def _behind_aid(
         wait((ready, recording), return_when=FIRST_COMPLETED)
         if ready.done():
             hub = ready.result().hub
-            try:
-                AidApp(LocalLink(hub), cycle, options.theme, mute=options.mute).run()
-            finally:
+            app = AidApp(LocalLink(hub), cycle, options.theme, mute=options.mute)
+
+            def leave() -> None:
                 hub.submit(Command("end_recording"))
+                app.exit()
+
+            with _when_closed(leave):
+                try:
+                    app.run()
+                finally:
+                    hub.submit(Command("end_recording"))
+                    wait((recording,))
         return recording.result()
+
+
+@contextmanager
+def _when_closed(leave: Callable[[], None]) -> Iterator[None]:
+    """Let a closed terminal or a shutdown end the run in good order, so that it is sealed."""
+    with ExitStack() as stack:
+        for name in ("SIGHUP", "SIGTERM", "SIGBREAK"):
+            if number := getattr(signal, name, None):
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: leave()))
+        yield
 
 
 def _leave_bags(rollers: Dynamometer, cycle: Cycle, session: Path) -> None:

@@ -131,6 +131,12 @@ def trace(
     metavar="L/MIN",
     help="Exhaust that the PEMS drew and did not return to the sampler.",
 )
+@click.option(
+    "--speed-source",
+    type=click.Choice(["sensor", "ecu", "gps"]),
+    help="What gives the speed on the road. With ecu, its distance is validated too. "
+    "Default: that of the road test in --attach, else of TRIP.",
+)
 @rules_option
 @vehicle_option
 @mapping_option
@@ -140,6 +146,7 @@ def validate(
     start: float | None,
     end: float | None,
     extracted_flow: float,
+    speed_source: "SpeedSource | None",
     **rest: Any,
 ) -> None:
     """Compare what the PEMS recorded in TRIP with what the laboratory measured beside it."""
@@ -166,7 +173,7 @@ def validate(
             vehicle,
             period=period,
             extracted_l_min=extracted_flow,
-            speed_source=speed_source_of(road),
+            speed_source=speed_source or speed_source_of(road),
         )
 
     _validation("PEMS validation", compare, **rest)
@@ -231,7 +238,8 @@ def _validation(
     result = compare(run, rule_set, chosen_vehicle(vehicle, rule_set, run), road)
     if attach:
         attaching.attach(attach, road, result, run)
-        result.notes.append(f"Attached to {attach}.")
+        new = "" if road else f", a new session for a {'simulated ' * result.simulated}road test"
+        result.notes.append(f"Attached to {attach}{new}.")
         if attaching.speed_source_of(road):
             from pemslive.cli.recording_results import write_results
 

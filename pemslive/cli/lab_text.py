@@ -1,5 +1,6 @@
 """A laboratory result for people. It is laid out from the same keys as the JSON."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,7 +10,7 @@ from rich.console import Group, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from pemslive.lab.outcome import Outcome
+from pemslive.lab.outcome import Outcome, strict_end
 from pemslive.model.channels import GAS_LABELS
 from pemslive.model.result import Check
 from pemslive.reports import wording
@@ -17,6 +18,7 @@ from pemslive.reports.text import plain, print_text, status_text, text_table
 
 _MOST_ROWS = 40
 _NARROW_SCREEN = 80
+_LIKE_SIZE = 1000
 _NOT_FIGURES = ("procedure", "schema", "status", "checks", "notes", "tolerance")
 _STATUS_WORDS = {"pass": "PASS", "fail": "FAIL", "not_evaluated": "INCOMPLETE"}
 # The end of a key, and the unit that it stands for.
@@ -31,7 +33,8 @@ _WORDS = GAS_LABELS | {
     "pm": "PM", "pems": "PEMS", "rms": "RMS", "x0": "x0", "see": "SEE", "r2": "r²",
 }  # fmt: skip
 _LABELS = {
-    "final": "Total after Ki",
+    "correction": "K",
+    "dynamometer_time_s": "Roller time [s]",
     "road_load": "Road load f0, f1, f2",
     "accepted": "Accepted excursions",
     "is_family": "One family",
@@ -44,6 +47,8 @@ _LABELS = {
 def print_figures(title: str, figures: msgspec.Struct, *after: RenderableType) -> None:
     """Print a struct's single figures, and then its tables."""
     data = {k: v for k, v in msgspec.to_builtins(figures).items() if k not in _NOT_FIGURES}
+    if (final := data.pop("final", None)) and final != data["emissions"]["total"]:
+        data["emissions"]["after Ki"] = final
     blocks = [*_blocks(title, data), *after]
     print_text(Group(*(Padding(block, (at > 0, 0, 0, 0)) for at, block in enumerate(blocks))))
 
@@ -85,9 +90,22 @@ def _number(value: float) -> str:
     return f"{value:.6g}" if is_round else wording.number(value, 5)
 
 
+def _column_texts(values: Sequence[object]) -> list[str]:
+    """Give figures of like size the same decimals: as few as they need, else for five digits."""
+    figures = [value for value in values if isinstance(value, float)]
+    sizes = [abs(figure) for figure in figures if figure]
+    if len(figures) < len(values) or not sizes or max(sizes) >= min(1e6, _LIKE_SIZE * min(sizes)):
+        return list(map(_text, values))
+    most = max(4 - math.floor(math.log10(max(sizes))) - (max(sizes) < 1), 0)
+    exact = (n for n in range(max(most, 2)) if all(round(x, n) == round(x, 9) for x in figures))
+    decimals = next(exact, most)
+    return [wording.fixed(figure, decimals) for figure in figures]
+
+
 def _table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> RenderableType:
     right = [i for i in range(len(head)) if any(isinstance(row[i], int | float) for row in rows)]
-    table = text_table(head, ([plain(_text(cell)) for cell in row] for row in rows), right)
+    columns = [map(plain, _column_texts(column)) for column in zip(*rows, strict=True)]
+    table = text_table(head, zip(*columns, strict=True), right)
     if sum(len(title) + 2 for title in head) > _NARROW_SCREEN:
         for column, title in zip(table.columns, head, strict=True):
             column.header = Text("\n").join(map(plain, title.split()))
@@ -143,7 +161,7 @@ def _checks(checks: Sequence[Check]) -> RenderableType:
             status_text(wording.STATUS_WORDS[check.status], check.status),
             plain(check.title + ("" if check.binding else " (not binding)")),
             plain(wording.value_text(check)),
-            plain(wording.limits_text(check)),
+            plain(wording.limits_text(check, strict_end(check))),
         ]
         for check in checks
     ]

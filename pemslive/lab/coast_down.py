@@ -161,4 +161,4 @@ def _notes(by_speed: dict[float, list[RunPair]]) -> Iterator[str]:
     if from_table:
         yield "Without the maker's rolling_share, the table of Appendix 7, 5.1.1.2.8 is used."
     if unlisted := [f"{kmh:g}" for kmh in from_table if kmh not in listed]:
-        yield f"That table has no row for {', '.join(unlisted)} km/h: the nearest rows stand in."
+        yield f"That table has no row for {', '.join(unlisted)} km/h, so it is interpolated."

@@ -93,7 +93,7 @@ def load_setting(setting: LoadSetting) -> LoadResult:
     def on_curve(speed_kmh: float, absorbed_n: float | None = None) -> CurvePoint:
         load_n = factor * (row.a_n + row.b_n_per_kmh2 * speed_kmh**2)
         spread_n = 0.1 * load_80_n
-        least_n = max(load_n - spread_n, 0)
+        least_n = max(load_n - spread_n, 0.0)
         return CurvePoint(speed_kmh, load_n, least_n, load_n + spread_n, absorbed_n)
 
     curve = []

@@ -24,6 +24,14 @@ from pemslive.rules.ruleset import RuleSet
 
 REFERENCE = "reference_exhaust_flow_kg_s"
 METER = "exhaust_flow_kg_s"
+_NEEDS: dict[FlowSource | None, str] = {
+    "meter": f"{METER}, and a --reference from another recording",
+    "air-fuel": "air_flow_g_s and fuel_flow_g_s",
+    "air-lambda": "air_flow_g_s and lambda",
+    "fuel-lambda": "fuel_flow_g_s and lambda",
+    "ecu": "ecu_exhaust_flow_kg_s",
+    None: "ecu_exhaust_flow_kg_s, two of air_flow_g_s, fuel_flow_g_s and lambda, or --reference",
+}
 
 
 class FlowResult(Outcome, kw_only=True, tag_field="procedure", tag="flow"):
@@ -108,9 +116,8 @@ def _under_test(
             if flow is not None:
                 return way, flow
     raise InputError(
-        f"{trip.source}: it gives no {wanted or 'second'} flow to compare with the reference. That "
-        f"needs ecu_exhaust_flow_kg_s, two of air_flow_g_s, fuel_flow_g_s and lambda, or {METER} "
-        "with a reference from elsewhere."
+        f"{trip.source}: it gives no {wanted or 'second'} flow to compare with the reference. "
+        f"That needs {_NEEDS[wanted]}."
     )
 
 

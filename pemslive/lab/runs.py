@@ -16,7 +16,7 @@ from pemslive.files.read import read_series, read_trip
 from pemslive.journal.contents import read_contents
 from pemslive.journal.reader import is_session
 from pemslive.lab.cycle import CYCLES, Cycle, load_tolerance, standard_cycle
-from pemslive.lab.trace import Point, TraceJudge, TraceResult
+from pemslive.lab.trace import Excursion, Gap, Point, TraceJudge, TraceResult
 from pemslive.model.channels import SPEED_SOURCES, is_plausible
 from pemslive.model.errors import InputError, suggestion
 from pemslive.model.trip import Floats, SpeedSource, Trip
@@ -24,7 +24,8 @@ from pemslive.model.vehicle import Vehicle
 
 CYCLE_RECORD = "aid.cycle"
 POINTS_RECORD = "aid.points"
-LONGEST_TARGET_GAP_S = 30
+# The longest GPS gap that a road test may have filled (Green NCAP Appendix 4, 7).
+LONGEST_TARGET_GAP_S = 120
 
 # A GPS receiver stands still on the rollers, and is the better source on a test track.
 _ON_ROLLERS = ("sensor_speed_kmh", "ecu_speed_kmh", "speed_kmh", "gps_speed_kmh")
@@ -168,11 +169,19 @@ def judge_run(
     points = _points(path, mapping, trip, columns, channel)
     result = _judged(cycle, points, start_s, start_s)
     result.notes.append(f"Judged on {channel} at {trip.source_rate_hz:g} Hz.")
-    if result.status == "fail" and abs(fitting_s - start_s) > cycle.tolerance.time_s:
-        result.notes.append(
-            f"The run fits best if the cycle began at {fitting_s:g} s. If it did, give --start."
-        )
+    if result.violations and abs(fitting_s - start_s) > cycle.tolerance.time_s:
+        fitted = _judged(cycle, points, fitting_s, fitting_s)
+        if _time_outside_s(fitted) < _time_outside_s(result) / 2:
+            result.notes.append(
+                f"The run fits best if the cycle began at {fitting_s:g} s. If it did, give --start."
+            )
     return result
+
+
+def _time_outside_s(result: TraceResult) -> float:
+    """Return the time in violations and in gaps."""
+    stretches: list[Excursion | Gap] = [*result.violations, *result.gaps]
+    return sum(one.duration_s for one in stretches)
 
 
 def _test_rows(trip: Trip, columns: Columns) -> slice:

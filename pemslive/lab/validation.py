@@ -256,7 +256,8 @@ def _distance_check(
     if speed_source != "ecu":
         note = "Counts only where the ECU gives the speed on the road."
         return judge_one(rule, Figure(error_m, note=note, applies=False))
-    return judge_one(rule, Figure(error_m, note="Needs ecu_speed_kmh." if error_m is None else ""))
+    note = "Needs ecu_speed_kmh." if error_m is None else "Counts, as the speed source is the ECU."
+    return judge_one(rule, Figure(error_m, note=note))
 
 
 def _reference_check(reference: Reference, limits: ValidationRules) -> Iterator[Check]:

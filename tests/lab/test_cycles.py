@@ -110,8 +110,8 @@ def test_a_written_cycle_is_a_target_with_its_gears(tmp_path):
 
 def test_a_target_bridges_short_gaps_only(tmp_path):
     def target(gap_s):
-        return trip_file(tmp_path, speed_kmh=[36] * 35 + [None] * gap_s + [36] * 36)
+        return trip_file(tmp_path, speed_kmh=[36] * 35 + [None] * gap_s + [36] * 46)
 
-    assert lab("cycle", target(30))["phases"][0]["distance_km"] == approx(1)
-    assert "no speed for 31 s from second 35" in refusal("cycle", target(31))
+    assert lab("cycle", target(120))["phases"][0]["distance_km"] == approx(2)
+    assert "no speed for 121 s from second 35" in refusal("cycle", target(121))
     assert "Did you mean 'wltc-3b'" in refusal("cycle", "wltc3b")

@@ -21,6 +21,18 @@ def test_each_command_has_an_example_that_passes(command):
     assert "--example" in refusal(command)
 
 
+def test_a_readable_result_has_even_columns_and_open_limits():
+    lines = [
+        " ".join(line.split()) for line in invoke("lab", "cfv", "--example").stdout.split("\n")
+    ]
+    assert "86.4 1.5490 0.1065 yes" in lines
+    assert "87.9 1.5457 -0.1100 yes" in lines
+    assert " 83758.6" in invoke("lab", "cycle", "wltc-3b").stdout
+    assert "< 3 m/s" in invoke("lab", "coast-down", "--example").stdout
+    assert "after Ki" in invoke("lab", "type1", "--example").stdout
+    assert "after Ki" not in invoke("lab", "type1", EXAMPLES / "type1.csv").stdout
+
+
 def test_examples_are_copied_and_never_overwritten(tmp_path):
     assert invoke("lab", "examples", tmp_path / "mine").exit_code == 0
     assert lab("pdp", tmp_path / "mine" / "pdp.toml") == lab("pdp", "--example")

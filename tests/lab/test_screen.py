@@ -39,7 +39,7 @@ async def test_the_trace_ahead_with_its_band_gears_and_violations(name, size):
     link = FakeLink()
     async with AidApp(link, NEDC).run_test(size=size) as pilot:
         link.push(frame(off_kmh=6, violation_count=2, violations=VIOLATIONS))
-        await until(pilot, "▼ SLOWER")
+        await until(pilot, "▼ SLOW DOWN")
         shown = screen_text(pilot.app)
         assert "3 s: gear 3" in shown
         assert "2 violations" in shown
@@ -51,7 +51,7 @@ async def test_the_trace_ahead_with_its_band_gears_and_violations(name, size):
 async def test_every_frame_is_drawn_and_trouble_is_told():
     link = FakeLink()
     async with AidApp(link, NEDC).run_test(size=SMALL) as pilot:
-        for off_kmh, words in ((0, "IN THE BAND"), (-6, "▲ FASTER"), (6, "▼ SLOWER")):
+        for off_kmh, words in ((0, "IN THE BAND"), (-6, "▲ SPEED UP"), (6, "▼ SLOW DOWN")):
             link.push(frame(off_kmh=off_kmh))
             await until(pilot, words)
         silent = msgspec.structs.replace(DEVICES[2], state="silent", detail="[b]\x1b[2J")

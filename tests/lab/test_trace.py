@@ -106,6 +106,13 @@ def test_the_cycle_begins_with_the_engine_or_where_it_is_said_to(judged):
         assert (result["status"], result["cycle_start_s"]) == ("pass", 40)
 
 
+@pytest.mark.parametrize("speeds_kmh", [NEDC[:3], NEDC * 0, NEDC * 0.5])
+def test_no_other_start_is_suggested_for_a_run_that_it_would_not_mend(judged, speeds_kmh):
+    result = judged(speeds_kmh)
+    assert result["status"] == "fail"
+    assert "--start" not in " ".join(result["notes"])
+
+
 def test_the_rollers_are_judged_rather_than_a_standing_gps(tmp_path):
     run = trip_file(
         tmp_path, gps_speed_kmh=np.zeros(1181), ecu_speed_kmh=NEDC + 3, sensor_speed_kmh=NEDC

@@ -80,6 +80,8 @@ def test_japan_does_not_compare_particles(inputs):
 def test_distance_counts_only_for_an_ecu_speed(inputs):
     assert failed(lab(*inputs({"speed_kmh": None, "ecu_speed_kmh": 36.9}))) == []
     assert failed(lab(*inputs({"speed_kmh": None, "ecu_speed_kmh": 37}))) == ["validation.distance"]
+    assert not failed(lab(*inputs({"speed_kmh": None, "ecu_speed_kmh": 37}), "--speed-source=gps"))
+    assert failed(lab(*inputs({"ecu_speed_kmh": 37}), "--speed-source=ecu"))
     distance = checks(lab(*inputs({"ecu_speed_kmh": 37})))["validation.distance"]
     assert (distance["status"], distance["value"]) == ("not_applicable", approx(277.78, abs=0.01))
 

@@ -21,8 +21,8 @@ _GAUGE_KMH = 10.0
 _GEAR_WARNING_S = 5.0
 
 _IN_BAND = Look("✓", "IN THE BAND", "good")
-_TOO_FAST = Look("▼", "SLOWER", "bad")
-_TOO_SLOW = Look("▲", "FASTER", "bad")
+_TOO_FAST = Look("▼", "SLOW DOWN", "bad")
+_TOO_SLOW = Look("▲", "SPEED UP", "bad")
 _NO_SPEED = Look("?", "NO SPEED", "warn")
 
 
@@ -37,6 +37,11 @@ def _gear_words(gear: str) -> str:
     if gear == "N":
         return "neutral"
     return f"clutch down, gear {gear[1:]}" if gear.startswith("K") else f"gear {gear}"
+
+
+def _gear_sign(gear: str) -> str:
+    """A mark on the trace has one cell."""
+    return "K" if gear.startswith("K") else gear
 
 
 class AidPanel(Panel):
@@ -118,12 +123,13 @@ class AidPanel(Panel):
         spare_kmh = max(_LEAST_SPAN_KMH - (high.max() - low.min()), 4) / 2
         bottom = max(math.floor(low.min() - spare_kmh), 0)
         y_span = (bottom, max(math.ceil(high.max() + spare_kmh), bottom + _LEAST_SPAN_KMH))
-        series = [Series(low, times_s, upper=high), Series(target, times_s)]
+        now = Series(y_span, (now_s + 0.01, now_s + 0.02), "line")
+        series = [Series(low, times_s, upper=high), now, Series(target, times_s)]
         if state.trail:
             trail_s, trail_kmh = zip(*state.trail, strict=True)
             series.append(Series(trail_kmh, trail_s, "text"))
         marks = [
-            Mark(start_s, self.cycle.speed_kmh(start_s), gear, "bold ink on other")
+            Mark(start_s, self.cycle.speed_kmh(start_s), _gear_sign(gear), "bold ink on other")
             for start_s, gear in self.cycle.gears
             if start_s > now_s
         ]
