@@ -120,7 +120,7 @@ def with_gaps_doubted(
     if longest_s <= method.longest_gap_s:
         return {}
     note = f"Needs altitude_m or map_altitude_m: there is none for {longest_s} s on end."
-    doubted = {
+    doubted: Figures = {
         rule_id: msgspec.structs.replace(figures[rule_id], doubt=note)
         for rule_id in ("altitude", "elevation_gain", "elevation_gain.urban", "road_grade")
         if rule_id in figures

@@ -60,7 +60,11 @@ def emitted(
     source = chosen_flow_source(columns, measurement.flow_source)
     corrected: Columns = {}
     if source and rules.instruments.drift_correction:
-        corrected = drift_corrected(columns, calibrations)
+        # A recorded rate has had its corrections. Green NCAP Appendix 4, 13.
+        found = drift_corrected(columns, calibrations).items()
+        corrected = {
+            name: ppm for name, ppm in found if f"{name.removesuffix('_ppm')}_g_s" not in columns
+        }
     columns = columns | corrected
     wet = wet_concentrations(columns, measurement, fuel, notes)
     flow = exhaust_flow_kg_s(columns, source, fuel, measurement.dry) if source else None
@@ -69,11 +73,10 @@ def emitted(
     recorded = []
     for gas, rate_name in RATES.items():
         name = "pn_per_m3" if gas == "pn" else f"{gas}_ppm"
-        computable = flow is not None and name in wet
-        if rate_name in columns and not (computable and name in corrected):
+        if rate_name in columns:
             rates[gas] = columns[rate_name]
             recorded.append(rate_name)
-        elif flow is not None and computable:
+        elif flow is not None and name in wet:
             rates[gas] = mass_rate(gas, wet[name], flow, exhaust)
     if "nox" not in rates and {"no", "no2"} <= rates.keys():
         rates["nox"] = rates["no"] + rates["no2"]
@@ -96,8 +99,8 @@ def _drift_notes(rates: Rates, corrected: Columns) -> Iterator[str]:
         yield f"Corrected for analyser drift: {', '.join(done)}."
     if left := [GAS_LABELS[gas] for gas in gases if f"{gas}_ppm" not in corrected]:
         yield (
-            f"Not corrected for analyser drift: {', '.join(left)}. That needs the concentration "
-            "with an exhaust flow, and a zero and span check before and after the test."
+            f"Not corrected for analyser drift: {', '.join(left)}. That needs a zero and span "
+            "check before and after the test, and concentrations in place of recorded mass rates."
         )
 
 

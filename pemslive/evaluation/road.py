@@ -71,7 +71,7 @@ def _surroundings(test: Prepared, rules: RuleSet) -> tuple[Columns, Elevation, F
         altitude_m, test.speed.kmh, method, "road_grade" in rules.by_id
     )
     figures |= ambient_figures(ambient, rules)
-    starts, ends = runs(np.isnan(known).all(axis=0))
+    starts, ends = runs(np.isnan(known[0]) & np.isnan(known[-1]))
     gaps_s = ends - starts
     longest_s = int(gaps_s.max(initial=0))
     at_an_end_s = int(gaps_s[(starts == 0) | (ends == len(altitude_m))].max(initial=0))

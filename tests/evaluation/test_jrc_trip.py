@@ -8,6 +8,7 @@ from pytest import approx
 
 import pemslive
 from pemslive.model.trip import Measurement
+from pemslive.rules.load import BUILT_IN
 from tests.support.made_trips import car
 from tests.support.outside import JRC_TRIP, recording
 
@@ -29,6 +30,12 @@ def test_distances_and_emissions(trip):
         680,
     )
     assert result.cold_start.duration_s == 300
+
+
+@pytest.mark.parametrize("rules", BUILT_IN)
+def test_the_files_own_rates_stand_under_every_rule_set(trip, rules):
+    total = pemslive.evaluate(trip, rules).result.emissions["total"]
+    assert (total["co2_g_km"], total["nox_mg_km"]) == approx((154.97, 116.2), rel=1e-3)
 
 
 def test_ecu_speed_on_request(trip):
