@@ -1,4 +1,9 @@
-"""Reading trips: CPU time for two hours of data, and how it grows with the rows."""
+"""Reading trips: two hours of a simulated full rig, and how the cost grows with the rows.
+
+Each time is the least CPU time of several runs in one process, and memory is the peak that
+tracemalloc sees. The table has seven digits a number, as a logger writes them; the exchange file
+is pemslive's export of it. Ten times the rows are the same two hours at 10 Hz.
+"""
 
 import tempfile
 import time
@@ -13,7 +18,6 @@ from pemslive.files.read import read_trip
 from pemslive.model.errors import InputError
 from pemslive.simulators.trips import simulated_trip
 
-# What a logger writes. An export has up to 17.
 DIGITS = 7
 
 
@@ -58,9 +62,10 @@ def measure() -> list[tuple[str, str, str]]:
 
         one_ms, ten_ms = _cpu_ms(lambda: read_trip(plain)), _cpu_ms(lambda: read_trip(fast), 3)
         one_mb, ten_mb = _peak_mb(lambda: read_trip(plain)), _peak_mb(lambda: read_trip(fast))
+        exchange_ms = _cpu_ms(lambda: evaluate(read_trip(exchange)))
         return [
-            ("Read a two-hour plain file", f"{one_ms:.0f} ms", "25 ms"),
-            ("Read its exchange file", f"{_cpu_ms(lambda: read_trip(exchange)):.0f} ms", "25 ms"),
+            ("Read a two-hour table", f"{one_ms:.0f} ms", "none"),
+            ("Read and evaluate its exchange file", f"{exchange_ms:.0f} ms", "50 ms"),
             ("Time for ten times the rows", f"{ten_ms / one_ms:.1f} times", "10 times"),
             ("Memory for ten times the rows", f"{ten_mb / one_mb:.1f} times", "10 times"),
             ("Refuse a gap of thirty years", f"{_cpu_ms(refuse):.1f} ms", "immediate"),

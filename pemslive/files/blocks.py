@@ -64,7 +64,7 @@ class Grid(Block):
         places = np.arange(ends[-1]) + np.repeat(self._ends[:, index] + 1 - ends, sizes)
         signs = np.frombuffer(self._data, np.uint8)[places]
         signs[ends - 1] = _NEWLINE
-        return signs[:-1].tobytes().decode().split("\n")
+        return bytes(signs[:-1]).decode().split("\n")
 
     def cell(self, row: int, index: int) -> str:
         """Return one cell."""
@@ -89,7 +89,7 @@ class Grid(Block):
         signs[self._ends] = ord(",")
         cells = signs[np.repeat(taken.ravel(), self._sizes.ravel())]
         try:
-            numbers = _DECODER.decode(b"[%b]" % cells[:-1].data)
+            numbers = _DECODER.decode(b"[%b]" % cells[:-1].tobytes())
         except msgspec.DecodeError:
             return {}
         if len(numbers) != np.count_nonzero(taken):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pemslive.evaluation.evaluate import Evaluation
+from pemslive.evaluation.prepare import aligned
 from pemslive.evaluation.series import Columns
 from pemslive.files.cells import as_text, csv_text, number_cells
 from pemslive.files.corrected import corrected_columns
@@ -44,6 +45,10 @@ def trip_bytes(evaluation: Evaluation, form: str, out: Path) -> bytes:
     columns = corrected_columns(evaluation)
     if "utc_s" in columns:
         columns["utc_s"] = np.where(columns["utc_s"] < _YEAR_10000_S, columns["utc_s"], np.nan)
+    # A gas that could not be made wet goes along as it is, under a name that says so.
+    if left_dry := [gas for gas in evaluation.trip.measurement.dry if gas not in columns]:
+        moved = aligned(evaluation.trip)
+        columns |= {f"{gas}_dry": moved[gas] for gas in left_dry if gas in moved}
     name = evaluation.vehicle.name or Path(evaluation.trip.source).name
     if form == "csv":
         return _plain_csv(columns).encode()

@@ -19,6 +19,9 @@ from pemslive.model.units import KMH_PER_MS
 EARTH_RADIUS_M = 6_371_000.0
 # Handheld loggers leave out the points of a stop or of a straight road.
 _LONGEST_PAUSE_S = 60.0
+_MOVING_KMH = 10.0
+_LEAST_COMPARED_POINTS = 30
+_MOST_SPEED_RATIO = 1.5
 _SIMULATED = "pemslive simulation"
 
 
@@ -63,11 +66,12 @@ def read_gpx(path: Path, encoding: str) -> Recording:
     # In a track that is recorded each second, a pause is lost data.
     sparse = rate_hz(steps_s[steps_s <= _LONGEST_PAUSE_S]) < 1
     recording = Recording(series, utc=True, bridge_s=_LONGEST_PAUSE_S if sparse else None)
-    if stated := series.pop("speed", None):
-        series["gps_speed_kmh"] = Series(times_s, stated.values * KMH_PER_MS)
-    else:
-        series["gps_speed_kmh"] = _speed_from_positions(times_s, table[:, 0], table[:, 1])
-        recording.notes.append("The track states no speed; it was worked out from the positions.")
+    derived = _speed_from_positions(times_s, table[:, 0], table[:, 1])
+    stated = Series(times_s, table[:, -1] * KMH_PER_MS)
+    series.pop("speed", None)
+    if doubt := _doubt(stated.values, derived.values):
+        recording.notes.append(f"{doubt}; the speed was worked out from the positions.")
+    series["gps_speed_kmh"] = derived if doubt else stated
     if len(points) > len(timed):
         recording.notes.append(f"{len(points) - len(timed)} point(s) have no time of their own.")
     if len(tracks) > 1:
@@ -88,6 +92,18 @@ def _values(point: GPXTrackPoint) -> tuple[float | None, ...]:
             speed = to_number(element.text or "", ".")
     dilution = point.horizontal_dilution
     return point.latitude, point.longitude, point.elevation, point.satellites, dilution, speed
+
+
+def _doubt(stated_kmh: Floats, derived_kmh: Floats) -> str:
+    """Say why a track's own speeds cannot be used. Some apps write km/h or knots for m/s."""
+    if np.isnan(stated_kmh).mean() > 0.5:
+        return "The track states no speed" + " for most points" * (not np.isnan(stated_kmh).all())
+    moving = (derived_kmh > _MOVING_KMH) & ~np.isnan(stated_kmh)
+    if moving.sum() >= _LEAST_COMPARED_POINTS:
+        ratio = float(np.median(stated_kmh[moving] / derived_kmh[moving]))
+        if not 1 / _MOST_SPEED_RATIO < ratio < _MOST_SPEED_RATIO:
+            return f"The track's speeds, read as m/s, are {ratio:.2g} times those of its positions"
+    return ""
 
 
 def _speed_from_positions(times_s: Floats, north_deg: Floats, east_deg: Floats) -> Series:

@@ -25,7 +25,7 @@ _TOP_KMH = 145
 
 def dynamics_plot(evaluation: Evaluation) -> Figure | None:
     """v·a_pos[95] and RPA of each bin, against their limit lines."""
-    bins = evaluation.result.dynamics
+    bins, by_id = evaluation.result.dynamics, evaluation.rules.by_id
     if all(each.va_pos_95 is None for each in bins.values()):
         return None
     figure, all_axes = new_plot(2.4, 2)
@@ -36,9 +36,12 @@ def dynamics_plot(evaluation: Evaluation) -> Figure | None:
             if value is not None and each.mean_speed_kmh is not None:
                 point = each.mean_speed_kmh, value
                 axes.plot(*point, _MARKERS[style], color=PART_COLOURS[style], label=part_name(name))
-        rules = (evaluation.rules.by_id.get(f"{stem}.{name}") for name in bins)
-        if rule := next(filter(None, rules), None):
-            _limit_lines(axes, rule)
+        rules = {name: rule for name in bins if (rule := by_id.get(f"{stem}.{name}"))}
+        # Mostly one line serves every bin. Otherwise each says whose it is.
+        lines = {(rule.min_line, rule.max_line) for rule in rules.values()}
+        shared = len(rules) == len(bins) and len(lines) == 1
+        for name, rule in list(rules.items())[: 1 if shared else None]:
+            _limit_lines(axes, rule, "" if shared else f"{part_name(name)} ")
         axes.set(xlabel="Mean speed [km/h]", ylabel=label, xlim=(0, _TOP_KMH))
         axes.set_ylim(bottom=0)
     legend_above(all_axes[0])
@@ -94,12 +97,16 @@ def power_plot(evaluation: Evaluation) -> Figure | None:
     return figure
 
 
-def _limit_lines(axes: Axes, rule: Rule) -> None:
+def _limit_lines(axes: Axes, rule: Rule, whose: str) -> None:
     kmh = np.arange(_TOP_KMH + 1.0)
     limits: Floats = np.array([rule.limits(float(each)) for each in kmh], dtype=float)
     for line, word in zip(limits.T, ("at least", "at most"), strict=True):
         if not np.isnan(line).all():
             axes.plot(kmh, line, "--", color=LIMIT)
-            place = (kmh[-1], line[-1])
-            axes.annotate(word, place, (0, 4), textcoords="offset points", ha="right", color=LIMIT)
+            # A steep line would cross a label above it.
+            below = word == "at least" and line[-1] > line[0]
+            place, offset = (kmh[-1], line[-1]), (0, -32 if below else 4)
+            axes.annotate(
+                whose + word, place, offset, textcoords="offset points", ha="right", color=LIMIT
+            )
     axes.margins(y=0.15)

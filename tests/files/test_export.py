@@ -19,6 +19,7 @@ from pemslive.rules.load import BUILT_IN, load_rules
 from pemslive.simulators.trips import simulated_trip
 from tests.support.command import invoke
 from tests.support.made_trips import samples_of, trip_of
+from tests.support.sessions import write_session
 from tests.support.tables import rows_of, values, written
 
 DELAYS_S = {"co2_ppm": 3.0, "nox_ppm": 4.4, "co_ppm": 2.5, "exhaust_flow_kg_s": 0.5}
@@ -181,6 +182,33 @@ def test_the_header_gives_the_mass_on_the_road_and_the_humidity(tmp_path):
     # A psychrometric chart gives 7.26 g/kg for 20 °C and 50 %.
     assert float(rows[200][10]) == pytest.approx(7.26, abs=0.03)
     assert read_trip(tmp_path / "data_exchange.csv").vehicle == vehicle
+
+
+def test_a_gas_that_cannot_be_made_wet_is_not_lost(tmp_path):
+    source = written(tmp_path, "time_s,speed_kmh,CO2 dry [%]\n0,1,12\n")
+    assert invoke("export", source, "--out", tmp_path / "out.csv").exit_code == 0
+    again = read_trip(tmp_path / "out.csv")
+    assert (values(again, "co2_ppm"), again.measurement.dry) == ([120_000], ("co2_ppm",))
+
+
+def test_the_header_times_checks_by_gps_and_gives_the_validation(tmp_path):
+    wrong_clock, noon_s = "2001-01-01T00:00:00+00:00", 1_767_268_800
+    comparison = [{"gas": "nox", "difference_pct": -4.25}, {"gas": "co", "difference_pct": None}]
+    more = [
+        records.Second(10.0, {"speed_kmh": 0, "utc_s": noon_s + 10}),
+        records.Attempt("zero-span.post", wrong_clock, time_s=600.0),
+        records.Attempt("validation", wrong_clock, data={"comparison": comparison}),
+    ]
+    session = write_session(tmp_path / "session", more=more).parent
+    export_trip(evaluate(read_trip(session)), "appendix8", tmp_path)
+    rows = rows_of(tmp_path / "data_exchange.csv")
+    assert [rows[line - 1][2] for line in (58, 62, 143, 145)] == ["12:00", "12:10", "", "-4.25"]
+
+
+def test_a_laboratorys_rule_file_does_not_pass_for_a_built_in_one(tmp_path):
+    rules = load_rules(written(tmp_path, 'extends = "japan"', "japan.toml"))
+    export_trip(evaluate(trip_of(np.ones(3)), rules), "appendix8", tmp_path)
+    assert "Give its file with --rules" in read_trip(tmp_path / "data_exchange.csv").notes[-1]
 
 
 def test_plain_file_form(tmp_path):

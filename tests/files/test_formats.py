@@ -80,6 +80,22 @@ def test_bad_gpx(tmp_path, text, words):
     assert words in refusal(tmp_path, text)
 
 
+@pytest.mark.parametrize(
+    ("stated", "words"), [("11.2", None), ("40", "3.6 times"), ("", "no speed")]
+)
+def test_gpx_speeds_must_fit_the_positions(tmp_path, stated, words):
+    # A ten-thousandth of a degree north each second is 40.03 km/h.
+    points = "".join(
+        f'<trkpt lat="{48 + i / 1e4}" lon="9"><time>2026-01-01T00:00:{i:02}Z</time>'
+        f"{stated and f'<speed>{stated}</speed>'}</trkpt>"
+        for i in range(40)
+    )
+    text = f'<gpx version="1.0"><trk><trkseg>{points}</trkseg></trk></gpx>'
+    trip = read_trip(written(tmp_path, text, "track.gpx"))
+    assert trip.columns["gps_speed_kmh"] == pytest.approx(40.03 if words else 40.32, abs=0.005)
+    assert words in trip.notes[0] if words else not trip.notes
+
+
 def test_gpx_out_and_in(tmp_path):
     rows = "".join(
         f"2026-01-01T00:00:0{i}Z,{36 + i},{'' if i == 2 else 48.5 + i / 1e4},-0.00001,{400 + i}\n"

@@ -87,10 +87,25 @@ def test_it_opens_offline_without_an_error_and_prints(page, tmp_path):
     assert page.console() == []
 
 
+def fullest_with_a_plot():
+    """A clean test with six limits."""
+    evaluation = pemslive.evaluate(simulated_trip(seed=1), "eu-6e")
+    checks = [check for check in evaluation.result.checks if check.status == "pass"]
+    checks += [msgspec.structs.replace(checks[-1], id=name) for name in "ab"]
+    result = msgspec.structs.replace(evaluation.result, checks=checks)
+    html = report_html(replace(evaluation, result=result), {"TEST ID": "1", "Test location": "A"})
+    assert "Speed by part" in first_page(html)
+    return html
+
+
 @pytest.mark.parametrize(
     "report",
-    [full_report, lambda: report_html(pemslive.evaluate(trip_of(np.arange(10.0)), "eu-6e"))],
-    ids=["whole test", "ten seconds"],
+    [
+        full_report,
+        fullest_with_a_plot,
+        lambda: report_html(pemslive.evaluate(trip_of(np.arange(10.0)), "eu-6e")),
+    ],
+    ids=["failures", "with a plot", "ten seconds"],
 )
 def test_the_summary_fits_page_one(page, tmp_path, report):
     page.open(written(tmp_path, report(), "report.html"))

@@ -13,7 +13,7 @@ from pemslive.evaluation.evaluate import Evaluation
 from pemslive.evaluation.final import engine_on_km
 from pemslive.evaluation.prepare import Prepared, prepare
 from pemslive.evaluation.series import Columns
-from pemslive.evaluation.wltp import cycle_co2_g_km
+from pemslive.evaluation.wltp import cycle_co2_g_km, reference_co2_g
 from pemslive.model.channels import GASES
 from pemslive.model.result import Amounts
 from pemslive.model.trip import Floats, Mask
@@ -195,9 +195,8 @@ def _final(evaluation: Evaluation) -> Iterator[tuple[str, Value]]:
     plug_in = vehicle.powertrain == "ovc-hev"
     wltp_g_km = cycle_co2_g_km(vehicle.wltp, rules.windows)
     yield "ovc.wltp_co2_g_km" if plug_in else "wltp_co2_g_km", wltp_g_km
-    if plug_in and wltp_g_km:
-        grams = vehicle.wltp.co2_mass_g or wltp_g_km * rules.windows.cycle_km
-        yield "ovc.wltp_co2_kg", grams / 1000
+    if plug_in and (window_g := reference_co2_g(vehicle.wltp, rules.windows)):
+        yield "ovc.wltp_co2_kg", window_g * 100 / rules.windows.cycle_share_pct / 1000
     if rules.final.method == "rf":
         yield from zip(("rf_limit_1", "rf_limit_2"), rules.final.rf_limits, strict=True)
     for part, amounts in result.final.items():

@@ -11,6 +11,7 @@ import numpy as np
 from pemslive.journal.contents import read_contents
 from pemslive.journal.reader import is_session
 from pemslive.journal.records import Attempt
+from pemslive.model.channels import GAS_LABELS
 from pemslive.model.trip import Trip
 
 
@@ -19,6 +20,7 @@ def session_lines(trip: Trip) -> Iterator[tuple[str, str | None]]:
     if not (trip.record_hash and is_session(source := Path(trip.source))):
         return
     contents = read_contents(source, on_second=lambda _: None)
+    yield from _validation_lines(contents.standing_attempts())
     if (recording := contents.recording) is None:
         return
     devices = recording.rig.get("devices", {}).values()
@@ -38,6 +40,15 @@ def session_lines(trip: Trip) -> Iterator[tuple[str, str | None]]:
             yield f"Start time of {stage}-test procedure", f"{times[0]:%H:%M}"
             yield f"End time of {stage}-test procedure", f"{times[-1]:%H:%M}"
             yield "Time zone", "UTC"
+
+
+def _validation_lines(attempts: list[Attempt]) -> Iterator[tuple[str, str]]:
+    """Give the differences from the laboratory in per cent. The checks hold the absolute ones."""
+    for attempt in attempts:
+        for row in attempt.data.get("comparison", ()) if attempt.name == "validation" else ():
+            if (percent := row.get("difference_pct")) is not None:
+                gas = GAS_LABELS.get(row["gas"], row["gas"])
+                yield f"PEMS validation - results {gas}, per cent", f"{percent:.6g}"
 
 
 def _moment(attempt: Attempt, trip: Trip) -> datetime:

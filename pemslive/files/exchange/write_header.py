@@ -22,6 +22,8 @@ from pemslive.model.result import Check
 from pemslive.model.settings import read_document
 from pemslive.model.trip import FlowSource
 from pemslive.model.units import PPM_PER_PERCENT
+from pemslive.rules.load import BUILT_IN, load_rules
+from pemslive.rules.ruleset import RuleSet
 
 Lines = Iterator[tuple[str, Value]]
 
@@ -78,7 +80,7 @@ def own_lines(evaluation: Evaluation, copied: Collection[str]) -> list[tuple[str
     return [
         ("Simulated data", "[yes/no]", trip.simulated),
         (fields.OWN_SOURCE, "[SHA-256]", trip.record_hash),
-        (fields.OWN_RULES, "[name]", result.rules),
+        (fields.OWN_RULES, "[name]", _rules_name(evaluation.rules)),
         (fields.OWN_VEHICLE, "[JSON]", _json(evaluation.vehicle)),
         (fields.OWN_RIG, "[JSON]", _json(stored)),
     ]
@@ -107,6 +109,12 @@ def _owned_keys() -> set[str]:
     labels += [fields.ROAD_LOAD, *fields.ROAD_LOAD_TERMS, fields.CYCLE]
     labels += [f"{label} {gas}" for label in fields.CALIBRATION_LABELS.values() for gas in GASES]
     return set(map(label_key, labels))
+
+
+def _rules_name(rules: RuleSet) -> str:
+    """A laboratory's file may bear a built-in name, and must not be read back as that set."""
+    borrowed = rules.name in BUILT_IN and rules.title != load_rules(rules.name).title
+    return rules.name + " (own file)" * borrowed
 
 
 def _json(value: object) -> str:
