@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from pemslive.drivers.ak import AkDriver, AkRefused
+from pemslive.drivers.base import DeviceError
 from pemslive.procedures.bottles import Bottle
 from pemslive.procedures.perform import perform
 from pemslive.procedures.station import Station
@@ -157,6 +158,43 @@ def test_without_valves_the_technician_is_prompted(orders):
         "Give the analyser span gas from 'A': CO2 140000 ppm.",
         "At the analyser's own panel, set the span now: CO2 140000 ppm.",
     ]
+
+
+@pytest.fixture(params=[AkRefused("it does not know the code", "????"), DeviceError("no answer")])
+def few_codes(request, monkeypatch):
+    """An analyser that knows its three valves and no more, and refuses or ignores the rest."""
+    known, ask = ("SNGA", "SEGA", "SMGA", "XHND"), AkDriver.request
+
+    async def limited(driver, code, *more):
+        if code not in known:
+            raise request.param
+        return await ask(driver, code, *more)
+
+    monkeypatch.setattr(AkDriver, "request", limited)
+
+
+@pytest.mark.parametrize(("faults", "status"), [((), "pass"), (("drift",), "fail")])
+def test_without_a_known_bottle_drift_is_still_measured(few_codes, faults, status):
+    async def scenario(rig):
+        pre = await rig.check("zero-span", stage="pre")
+        return pre, await rig.check("zero-span", stage="post", before=pre.calibrations)
+
+    pre, post = on_rig(scenario, *faults)
+    assert (pre.status, pre.adjusted, post.status) == ("not_evaluated", False, status)
+    assert "--bottles" in pre.message
+    assert pre.calibrations["nox"].span_gas_ppm is None
+
+
+def test_without_a_known_bottle_an_empty_one_is_still_noticed(few_codes):
+    outcome = measure("zero-span", "empty-bottle", stage="pre")
+    assert (outcome.status, outcome.calibrations) == ("not_evaluated", {})
+    assert "empty, shut or not connected" in outcome.message
+
+
+@pytest.mark.parametrize(("faults", "status"), [((), "pass"), (("wrong-bottle",), "not_evaluated")])
+def test_an_analyser_that_cannot_adjust_itself_is_held_against_the_file(few_codes, faults, status):
+    bottles = [Bottle("Mix", ppm={"co2": 14e4, "co": 2000, "nox": 1000, "thc": 500})]
+    assert measure("zero-span", *faults, stage="pre", bottles=bottles).status == status
 
 
 @pytest.mark.parametrize(("attended", "status"), [(True, "pass"), (False, "not_evaluated")])

@@ -12,7 +12,6 @@ from pemslive.procedures.perform import perform
 from pemslive.procedures.station import Station
 from pemslive.rules.load import load_rules
 from pemslive.simulators.rig import SimulatedRig
-from pemslive.simulators.trips import drive
 from tests.support.simulated import trip_of
 
 rule_set = cache(load_rules)
@@ -37,15 +36,6 @@ def bench_trip():
     """A rig with only an analyser and a flow meter, which is quick to simulate."""
     gases = {"co2_ppm": 9e4, "co_ppm": 20, "nox_ppm": 150, "thc_ppm": 10, "pn_per_m3": 1e10}
     return trip_of(600, exhaust_flow_kg_s=0.02, **gases)
-
-
-def short_drive(seconds=40):
-    """A few seconds of the built-in car between two spells with its engine off."""
-    columns = drive([0.0] * 3 + [min(t * 3.0, 30, (seconds - t) * 3.0) for t in range(seconds + 1)])
-    keep = ("engine_rpm", "exhaust_flow_kg_s", "co2_ppm", "nox_ppm", "pn_per_m3")
-    padded = {name: [0.0] * 3 + list(columns[name]) + [0.0] * 3 for name in keep}
-    speeds = [0.0] * 6 + [min(t * 3.0, 30, (seconds - t) * 3.0) for t in range(seconds + 1)]
-    return trip_of(ecu_speed_kmh=speeds + [0.0] * 3, **padded)
 
 
 class LiveRig:
