@@ -42,7 +42,8 @@ _PLAIN_COLUMNS = (
 Row = tuple[str, str, str]
 
 
-def _cpu_ms(function: Callable[[], object], runs: int) -> float:
+def cpu_ms(function: Callable[[], object], runs: int = 9) -> float:
+    """Return the least CPU time of some runs."""
     times = []
     for _ in range(runs):
         start = time.process_time()
@@ -57,7 +58,8 @@ def _command_ms(*arguments: object) -> float:
     return 1000 * (time.perf_counter() - start)
 
 
-def _peak_mb(function: Callable[[], object]) -> float:
+def peak_mb(function: Callable[[], object]) -> float:
+    """Return the most memory that a run holds at once."""
     tracemalloc.start()
     function()
     peak = tracemalloc.get_traced_memory()[1]
@@ -74,16 +76,16 @@ def two_hours() -> Trip:
 
 def _literal_ms(trip: Trip) -> float:
     lists = {name: as_list(values) for name, values in trip.columns.items()}
-    return _cpu_ms(lambda: green_ncap(lists, 138.5, (191.8, 128.7, 117.8, 142.1)), 3)
+    return cpu_ms(lambda: green_ncap(lists, 138.5, (191.8, 128.7, 117.8, 142.1)), 3)
 
 
 def _in_process(trip: Trip, literal_ms: float) -> list[Row]:
-    times_ms = {n: _cpu_ms(lambda n=n: evaluate(trip, load_rules(n)), 15) for n in BUILT_IN}
+    times_ms = {n: cpu_ms(lambda n=n: evaluate(trip, load_rules(n)), 15) for n in BUILT_IN}
     one_ms, slowest = times_ms["green-ncap"], max(times_ms, key=times_ms.__getitem__)
     columns = {name: np.tile(values, 10) for name, values in trip.columns.items()}
     long = replace(trip, columns=columns | {"time_s": np.arange(10.0 * SECONDS)})
-    ten_ms = _cpu_ms(lambda: evaluate(long), 7)
-    memory = _peak_mb(lambda: evaluate(long)) / _peak_mb(lambda: evaluate(trip))
+    ten_ms = cpu_ms(lambda: evaluate(long), 7)
+    memory = peak_mb(lambda: evaluate(long)) / peak_mb(lambda: evaluate(trip))
     return [
         ("Evaluate a two-hour trip", f"{one_ms:.1f} ms", "25 ms"),
         ("The same under the slowest rule set", f"{times_ms[slowest]:.1f} ms ({slowest})", "25 ms"),

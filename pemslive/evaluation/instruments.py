@@ -81,8 +81,11 @@ def with_stored(checks: list[Check], stored: Iterable[Check], rules: RuleSet) ->
     by_id = {check.id: check for check in checks}
     for check in stored:
         anew = by_id.get(check.id)
-        # Drift that the responses give has been judged already, under this rule set.
-        if not (anew and anew.value is not None and check.id.startswith("drift.")):
+        waived = check.status == "not_applicable"
+        # A figure from the trip itself comes before a stored drift, and before a waiver.
+        if anew and anew.value is not None and (waived or check.id.startswith("drift.")):
+            continue
+        if anew or not (waived and kind_of(check.id)):
             by_id[check.id] = _under(rules, check)
     return list(by_id.values())
 

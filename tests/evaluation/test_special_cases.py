@@ -102,6 +102,15 @@ def test_a_stored_check_is_held_against_the_rule_set_in_hand(tmp_path):
     assert outcomes("green-ncap") == [("pass", True), ("fail", False), ("pass", True)]
 
 
+def test_a_stored_waiver_holds_only_where_the_trip_gives_no_figure():
+    ids = ("distance_deviation", "pn_zero.post")
+    fields = {"instrument_checks": tuple(stored(i, None, "%", "not_applicable") for i in ids)}
+    for route_km, status in ((None, "not_applicable"), (11, "fail")):
+        vehicle = car(declared={"route_km": route_km})
+        result = result_of(TOWN, vehicle=vehicle, fields=fields, gps_speed_kmh=36)
+        assert [check.status for check in result.checks if check.id in ids] == [status]
+
+
 def test_a_leak_check_by_concentration_keeps_its_own_limit():
     fields = {"instrument_checks": (stored("leak", 99.6, "%", min=99),)}
     check = result_of(TOWN, "japan", fields=fields).check("leak")
