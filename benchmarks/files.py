@@ -6,12 +6,10 @@ is pemslive's export of it. Ten times the rows are the same two hours at 10 Hz.
 """
 
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from benchmarks.evaluation import cpu_ms, peak_mb
 from pemslive.evaluation.evaluate import evaluate
 from pemslive.files.export import export_trip
 from pemslive.files.read import read_trip
@@ -19,23 +17,6 @@ from pemslive.model.errors import InputError
 from pemslive.simulators.trips import simulated_trip
 
 DIGITS = 7
-
-
-def _cpu_ms(function: Callable[[], object], runs: int = 9) -> float:
-    times = []
-    for _ in range(runs):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return 1000 * min(times)
-
-
-def _peak_mb(function: Callable[[], object]) -> float:
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def _logged(path: Path, rate_hz: int) -> Path:
@@ -60,15 +41,15 @@ def measure() -> list[tuple[str, str, str]]:
             with suppress(InputError):
                 read_trip(gap)
 
-        one_ms, ten_ms = _cpu_ms(lambda: read_trip(plain)), _cpu_ms(lambda: read_trip(fast), 3)
-        one_mb, ten_mb = _peak_mb(lambda: read_trip(plain)), _peak_mb(lambda: read_trip(fast))
-        exchange_ms = _cpu_ms(lambda: evaluate(read_trip(exchange)))
+        one_ms, ten_ms = cpu_ms(lambda: read_trip(plain), 9), cpu_ms(lambda: read_trip(fast), 3)
+        one_mb, ten_mb = peak_mb(lambda: read_trip(plain)), peak_mb(lambda: read_trip(fast))
+        exchange_ms = cpu_ms(lambda: evaluate(read_trip(exchange)), 9)
         return [
             ("Read a two-hour table", f"{one_ms:.0f} ms", "none"),
             ("Read and evaluate its exchange file", f"{exchange_ms:.0f} ms", "50 ms"),
             ("Time for ten times the rows", f"{ten_ms / one_ms:.1f} times", "10 times"),
             ("Memory for ten times the rows", f"{ten_mb / one_mb:.1f} times", "10 times"),
-            ("Refuse a gap of thirty years", f"{_cpu_ms(refuse):.1f} ms", "immediate"),
+            ("Refuse a gap of thirty years", f"{cpu_ms(refuse, 9):.1f} ms", "immediate"),
         ]
 
 

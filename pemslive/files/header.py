@@ -167,7 +167,7 @@ def _line_above_numbers(lines: Sequence[str]) -> tuple[int, list[str]] | None:
     for number, line in enumerate(lines[:-1]):
         separator = max(SEPARATORS[:-1], key=line.count)
         names = split_line(line, separator)
-        if len(names) > 1 and not any(map(_STARTS_AS_NUMBER.match, names)):
+        if sum(map(bool, names)) > 1 and not any(map(_STARTS_AS_NUMBER.match, names)):
             for below in lines[number + 1 : number + _MOST_ROWS_BELOW]:
                 cells = split_line(below, separator)
                 if len(cells) == len(names) and any(map(_STARTS_AS_NUMBER.match, cells)):

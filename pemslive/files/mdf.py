@@ -15,7 +15,7 @@ import numpy as np
 
 from pemslive.files.columns import Column, measurement, recognise, settle, usage_notes
 from pemslive.files.extras import require
-from pemslive.files.header import Header
+from pemslive.files.header import Header, NoTable
 from pemslive.files.labels import DATE, TIME
 from pemslive.files.limits import check_size
 from pemslive.files.mapping import Mapping
@@ -80,9 +80,9 @@ def _read(mdf: Any, path: Path, mapping: Mapping) -> Recording:
             times[column] = signal.timestamps.astype(np.float64)
     chosen = settle(times, str(path))
     if not any(name in chosen for name in SPEEDS):
-        raise InputError(
+        raise NoTable(
             f"{path}: no signal is known as a vehicle speed. Give a mapping file (--mapping) with "
-            'speed_kmh = "NAME" under [columns]. Decode raw bus frames to signals first.'
+            'speed_kmh = "NAME" under [columns].'
         )
     series = {name: Series(times[column], column.values) for name, column in chosen.items()}
     start = mdf.header.start_time

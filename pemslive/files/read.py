@@ -21,6 +21,10 @@ from pemslive.model.trip import Trip
 _START_BYTES = 256_000
 _ZIP = b"PK\x03\x04"
 _MDF = (b"MDF     ", b"UnFinMF ")
+_WEB_PAGE = re.compile(r"<(!doctype )?html", re.IGNORECASE)
+_REPORTING_FILE = re.compile(
+    r'"?(total trip|reference co2 mass|slope of the veline)', re.IGNORECASE
+)
 # Formats that people will try, with the way to one that can be read.
 _NOT_READ = {
     b"\x1f\x8b": "a gzip archive. Unpack it first",
@@ -112,6 +116,18 @@ def _read_file(path: Path, mapping_file: str | Path | None) -> Recording:
 def _read_format(path: Path, mapping: Mapping) -> Recording:
     check_size(path, path.stat().st_size)
     start = _start(path)
+    try:
+        return _read_decoded(path, start, mapping)
+    except NoTable:
+        from pemslive.files.captures import read_capture
+
+        if capture := read_capture(path, start, mapping):
+            return capture
+        raise
+
+
+def _read_decoded(path: Path, start: bytes, mapping: Mapping) -> Recording:
+    """Read a file of values. Raise NoTable for one that may hold a device's raw bytes."""
     if start.startswith(_MDF):
         from pemslive.files.mdf import read_mdf
 
@@ -122,14 +138,17 @@ def _read_format(path: Path, mapping: Mapping) -> Recording:
         from pemslive.files.gpx import read_gpx
 
         return read_gpx(path, encoding)
+    if _WEB_PAGE.match(text):
+        raise InputError(f"{path}: this is a web page. Give the recording that it was made from.")
     try:
         with _open_text(path, start, mapping) as file:
             return read_table(file, str(path), mapping)
     except NoTable:
-        from pemslive.files.captures import read_capture
-
-        if capture := read_capture(path, start, mapping):
-            return capture
+        if _REPORTING_FILE.match(text):
+            raise InputError(
+                f"{path}: this is a reporting file, which holds results and no samples. Give the "
+                "data exchange file."
+            ) from None
         raise
 
 
@@ -145,7 +164,7 @@ def _open_text(
         return
     for signature, what in _NOT_READ.items():
         if start.startswith(signature):
-            raise InputError(f"{path}: this is {what}.")
+            raise NoTable(f"{path}: this is {what}.")
     encoding = mapping.encoding or encoding_of(start)
     if is_binary(start.decode(encoding, "replace")):
         raise NoTable(

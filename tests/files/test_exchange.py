@@ -218,3 +218,9 @@ def test_the_crew_fills_in_the_header(tmp_path, header, words):
     else:
         rows = rows_of(tmp_path / "data_exchange.csv")
         assert (rows[3][2], rows[45][2]) == ("Ispra (Italy)", "5")
+
+
+def test_a_reporting_file_is_told_from_a_trip(folders):
+    for folder in folders.values():
+        for path in folder.glob("reporting_file*"):
+            assert "this is a reporting file" in invoke("evaluate", path).stderr
