@@ -5,6 +5,7 @@ import math
 import os
 import shlex
 import subprocess
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -67,12 +68,16 @@ def uplink_options(function: Function) -> Function:
     return cast("Function", command)
 
 
-def tell_backlog(session: Path) -> None:
+def tell_backlog(session: Path, patience_s: float = 0.0) -> None:
     """Say whether all of a recording has arrived, unless it still goes on."""
     from pemslive.fleet.outbox import is_settled, read_ledger
     from pemslive.journal.lock import is_being_written
 
-    ledger = None if is_being_written(session) else read_ledger(session)
+    if is_being_written(session):
+        return
+    until_s = time.monotonic() + patience_s
+    while (ledger := read_ledger(session)) and not ledger.concluded and time.monotonic() < until_s:
+        time.sleep(0.05)
     if ledger and is_settled(session, ledger):
         say(f"Every second has arrived at {ledger.broker}.")
     elif ledger:

@@ -101,7 +101,8 @@ def start(options: Options) -> None:
         from pemslive.cli.recording_results import scratch_session
 
         options = replace(options, out=scratch_session(options.command))
-    if options.headless or not has_terminal():
+    foreground = options.headless or not has_terminal()
+    if foreground:
         from pemslive.cli.recording_foreground import record_in_foreground
 
         record_in_foreground(options)
@@ -110,7 +111,8 @@ def start(options: Options) -> None:
 
         record_behind_dashboard(options, outlives=outlives)
     if options.uplink and options.out:
-        tell_backlog(options.out)
+        # A recorder in its own process may still be sending its last seconds.
+        tell_backlog(options.out, patience_s=0 if foreground else 2)
 
 
 def has_terminal() -> bool:

@@ -41,18 +41,12 @@ class Broker:
     """A broker as the user named it. The password is in no text that this class gives."""
 
     def __init__(self, url: str, access: Access | None = None) -> None:
-        found = _URL.fullmatch(url.strip())
-        if found is None or not 0 < int(found["port"] or 1) < 65_536:
-            # The URL is not quoted, since any part of a mistyped one may be a password.
-            raise InputError(
-                "--mqtt: this is not a broker's URL. Write mqtts://HOST:PORT, or "
-                "mqtt://HOST:PORT for one without TLS."
-            )
+        found = _parsed(url)
         access, scheme = access or Access(), found["scheme"].lower()
         user, _, password = (found["login"] or "").partition(":")
         self.host = found["host"].lower().strip("[]")
         self.port = int(found["port"] or _PORTS[scheme])
-        self.address = f"{scheme}://{found['host'].lower()}:{self.port}"
+        self.address = address_of(url)
         self.has_tls = scheme == "mqtts"
         self.user = unquote(user) or os.environ.get(USER_VARIABLE) or access.user
         self.access = msgspec.structs.replace(access, user=self.user)
@@ -103,10 +97,10 @@ class Broker:
                 ) from None
         return context
 
-    def remember(self) -> None:
+    def remember(self, car: str) -> None:
         """Keep the access for `recall`, in the user's own folder."""
         with contextlib.suppress(OSError):
-            path = _memory(self.address)
+            path = _memory(self.address, car)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(msgspec.json.encode(self.access))
 
@@ -131,19 +125,38 @@ class Broker:
         self.tls_context()
 
 
-def recall(address: str) -> Access | None:
-    """Return how this user last logged in to a broker, or None for one never named here.
+def address_of(url: str) -> str:
+    """Return a URL in one spelling, without its login."""
+    found = _parsed(url)
+    scheme = found["scheme"].lower()
+    return f"{scheme}://{found['host'].lower()}:{int(found['port'] or _PORTS[scheme])}"
+
+
+def recall(address: str, car: str) -> Access | None:
+    """Return how a car last logged in to a broker, or None if this user has never had it do so.
 
     So a session from elsewhere cannot make `send` give the password to a broker of its choice.
     """
     try:
-        return msgspec.json.decode(_memory(address).read_bytes(), type=Access)
+        return msgspec.json.decode(_memory(address, car).read_bytes(), type=Access)
     except (OSError, ValueError):
         return None
 
 
-def _memory(address: str) -> Path:
-    return home() / "brokers" / f"{sha256(address.encode()).hexdigest()[:32]}.json"
+def _memory(address: str, car: str) -> Path:
+    digest = sha256(f"{address} {car}".encode()).hexdigest()
+    return home() / "brokers" / f"{digest[:32]}.json"
+
+
+def _parsed(url: str) -> re.Match[str]:
+    found = _URL.fullmatch(url.strip())
+    if found is None or not 0 < int(found["port"] or 1) < 65_536:
+        # The URL is not quoted, since any part of a mistyped one may be a password.
+        raise InputError(
+            "--mqtt: this is not a broker's URL. Write mqtts://HOST:PORT, or mqtt://HOST:PORT for "
+            "one without TLS."
+        )
+    return found
 
 
 def _password(file: str | None) -> str | None:

@@ -14,6 +14,7 @@ from concurrent.futures import Future
 from typing import Any
 
 import aiomqtt
+import paho.mqtt.properties
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -33,6 +34,16 @@ _FIRST_FAILURE = 0x80
 _LOOK_EVERY_S = 0.25
 
 _log = logging.getLogger(__name__)
+
+
+def _read_text(buffer: bytes, _: int) -> tuple[str, int]:
+    end = 2 + int.from_bytes(buffer[:2])
+    return buffer[2:end].decode(errors="replace"), end
+
+
+# paho drops the connection for a U+FEFF in a property, although MQTT 5.0 allows one (1.5.4). The
+# broker would deliver that message again at each connection, and so shut the office out for good.
+paho.mqtt.properties.readUTF = _read_text  # type: ignore[assignment]
 
 
 class _LastError(logging.Logger):

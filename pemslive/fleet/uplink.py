@@ -1,13 +1,14 @@
 """What a car is told about publishing."""
 
+import os
 import re
 import socket
 from dataclasses import dataclass
 from pathlib import Path
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from pemslive.fleet.broker import Access, Broker, recall
+from pemslive.fleet.broker import PASSWORD_VARIABLE, Access, Broker, address_of, recall
 from pemslive.fleet.messages import MAX_CAR_LENGTH, is_car, topic
 from pemslive.fleet.outbox import Ledger, read_ledger
 
@@ -39,12 +40,9 @@ def choose_uplink(
 ) -> Uplink | None:
     """Complete what is given from what the session remembers. Return None if there is no broker."""
     earlier = read_ledger(session) if session else None
-    if url is None and earlier and (known := recall(earlier.broker)):
-        url = earlier.broker
-        given = {
-            name: value for name in access.__struct_fields__ if (value := getattr(access, name))
-        }
-        access = replace(known, **given)
+    known = recall(earlier.broker, earlier.car) if earlier else None
+    if earlier and known and (url is None or address_of(url) == earlier.broker):
+        url, access = url or earlier.broker, _completed(access, known)
     if url is None:
         return None
     broker = Broker(url, access)
@@ -53,8 +51,16 @@ def choose_uplink(
     topic(car, "status")
     if position is None:
         position = earlier.position if earlier else True
-    broker.remember()
+    broker.remember(car)
     return Uplink(broker, car, position, wait_s)
+
+
+def _completed(given: Access, known: Access) -> Access:
+    if os.environ.get(PASSWORD_VARIABLE):
+        known = replace(known, password_file=None)
+    if given.certificate_file:
+        known = replace(known, key_file=None)
+    return replace(known, **{name: value for name, value in asdict(given).items() if value})
 
 
 def _default_car(broker: Broker) -> str:

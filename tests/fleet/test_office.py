@@ -1,10 +1,15 @@
 """What the office makes of messages, and what it stores."""
 
 import json
+import socket
 import subprocess
+import threading
 import time
 
+import paho.mqtt.client as paho
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from pemslive.files.session import read_session
 from pemslive.fleet import cars, store
@@ -12,7 +17,7 @@ from pemslive.fleet.cars import Fleet
 from pemslive.fleet.messages import Message
 from pemslive.fleet.store import Store
 from pemslive.model.errors import InputError
-from tests.support.broker import Peer, wait_until
+from tests.support.broker import HOST, Peer, wait_until
 from tests.support.command import invoke, json_lines
 from tests.support.recorders import started
 from tests.support.sessions import stored
@@ -97,6 +102,32 @@ def test_the_office_comes_back_after_the_broker_and_ends_when_its_reader_does(br
         office.stdout.close()
         assert office.wait() == 0
         assert office.stderr.read() == b""
+
+
+def test_a_property_that_paho_dislikes_does_not_shut_the_office_out(broker):
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = ("note", "\ufeff")
+    with started("fleet", "--mqtt", broker.url, "--headless", stderr=subprocess.PIPE) as office:
+        assert b"Watching" in office.stderr.readline()
+        car = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
+        car.connect(HOST, broker.port)
+        car.publish("pemslive/golf/status", json.dumps(STATUS), properties=properties)
+        wait_until(lambda: b'"car":"golf"' in office.stdout.readline())
+        car.disconnect()
+
+
+def test_a_broker_that_speaks_only_mqtt_3_is_named_as_such():
+    def refuse():
+        connection, _ = listener.accept()
+        with connection:
+            connection.recv(1000)
+            # MQTT 3.1.1, section 3.2.2.3: unacceptable protocol version.
+            connection.sendall(b"\x20\x02\x00\x01")
+
+    with socket.create_server((HOST, 0)) as listener:
+        threading.Thread(target=refuse, daemon=True).start()
+        ran = invoke("fleet", "--headless", "--mqtt", f"mqtt://{HOST}:{listener.getsockname()[1]}")
+    assert (ran.exit_code, "does not speak MQTT 5" in ran.stderr) == (2, True)
 
 
 def test_a_stored_trip_evaluates_as_the_car_s_own(broker, tmp_path):

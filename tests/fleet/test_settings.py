@@ -105,7 +105,20 @@ def test_a_session_names_only_a_broker_that_this_user_has_named(tmp_path, monkey
     write_session(tmp_path)
     write_ledger(tmp_path, Ledger("mqtts://lab.test:8883", "golf-1", position=False))
     assert choose_uplink(tmp_path, None, Access(), None, None, 1) is None
-    choose_uplink(None, "mqtts://crew@lab.test", Access(), None, None, 1)
+    choose_uplink(None, "mqtts://crew@lab.test", Access(), "golf-1", None, 1)
     uplink = choose_uplink(tmp_path, None, Access(), None, None, 1)
     assert (uplink.broker.user, uplink.car, uplink.position) == ("crew", "golf-1", False)
-    assert choose_uplink(tmp_path, "mqtt://other.test", Access(), None, None, 1).position is False
+    other = choose_uplink(tmp_path, "mqtt://other.test", Access(), None, None, 1)
+    assert (other.broker.user, other.position) == (None, False)
+
+
+def test_a_password_that_is_given_anew_replaces_the_remembered_file(tmp_path, monkeypatch):
+    write_session(tmp_path)
+    write_ledger(tmp_path, Ledger("mqtts://lab.test:8883", "van"))
+    (tmp_path / "password").write_text("old")
+    access = Access(password_file=str(tmp_path / "password"))
+    choose_uplink(None, "mqtts://van@lab.test", access, None, None, 1)
+    again = choose_uplink(tmp_path, "mqtts://lab.test", Access(), None, None, 1)
+    assert (again.broker.user, again.broker.password) == ("van", "old")
+    monkeypatch.setenv("PEMSLIVE_MQTT_PASSWORD", "new")
+    assert choose_uplink(tmp_path, None, Access(), None, None, 1).broker.password == "new"

@@ -141,7 +141,7 @@ def _draw_row(cells: dict[str, Canvas], row: Summary) -> None:
         return
     distance, progress = number(status.trip.distance_km, 1), cells["Progress"]
     if status.progress is None or row.over:
-        progress.line(0, f"{distance} km" if distance != MISSING else MISSING, old, "right")
+        progress.line(0, MISSING if "km" in cells else f"{distance} km", old, "right")
     else:
         role = old or ("good" if status.progress == 1 else "accent")
         draw_progress(progress.area(0, 0, progress.width - 5), status.progress, role)
