@@ -6,6 +6,7 @@ the change from what has been asked, and learns from each acceleration how this 
 """
 
 import math
+from operator import mul
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from pemslive.model.units import KMH_PER_MS
 
 # v·a grows with speed to this power: 1 at a constant acceleration, 0 at a constant power.
 _GROWTH = 0.75
-# A request fades in two ways, and the filter learns their mix.
-_FADE_S = (70.0, 500.0)
+# A request fades fast, slowly or in between, and the filter learns their mix.
+_FADE_S = (20.0, 100.0, 600.0)
 _MOST_ASKED_S = 200.0
-_LEAST_RATE = 0.0008
+_LEAST_RATE = 0.0003
 _SIGN: dict[Style, int] = {"gentler": -1, "normal": 0, "livelier": 1}
 # An acceleration that gains this much shows the driver's full force. A smaller one may not.
 _FULL_GAIN_KMH = 22.0
@@ -29,19 +30,19 @@ class Force:
     """Estimates the peak v·a of the next acceleration. Works in logarithms."""
 
     def __init__(self) -> None:
-        # The habit, and the change for each second of a request that fades fast and slowly.
-        self._state = np.array([0.3, 0.005, 0.005])
-        self._spread = np.diag([0.7, 0.006, 0.006]) ** 2
+        # The habit, and the change for each second of a request that fades in each way.
+        self._state = np.array([0.3, 0.002, 0.004, 0.004])
+        self._spread = np.diag([0.7, 0.005, 0.005, 0.005]) ** 2
         # The seconds of requests that still act, signed, for each way of fading.
-        self._asked_s = [0.0, 0.0]
+        self._asked_s = [0.0 for _ in _FADE_S]
         self._doubt = 0.0
         self._from_kmh = self._to_kmh = self._peak_va = 0.0
         self.is_known = False
 
     def va(self, speed_kmh: float) -> float:
         """Return the v·a to expect in an acceleration up to this speed, in m²/s³."""
-        habit, fast, slow = self._state.tolist()
-        level = habit + fast * self._asked_s[0] + slow * self._asked_s[1]
+        habit, *rates = self._state.tolist()
+        level = habit + sum(map(mul, rates, self._asked_s))
         if self._peak_va and self._to_kmh >= _LEAST_SPEED_KMH:
             level = max(level, self._shown())
         return math.exp(level + _GROWTH * math.log(speed_kmh / KMH_PER_MS))

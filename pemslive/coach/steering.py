@@ -97,7 +97,7 @@ class Steering:
             instruction = self.instruction._replace(style=self._style.style, stop=True)
         else:
             if due or was_stopping:
-                self._decide(ahead, free=was_stopping or seconds == 1)
+                self._decide(ahead, stopped=was_stopping)
             instruction = self._driving()
         self._credit.spent += instruction != self.instruction
         self.instruction = instruction
@@ -119,19 +119,22 @@ class Steering:
         return (
             self._road == self.itinerary.part == TOWN
             and not self.cold
-            and self.pace != "dip"
+            and (not self.swinging or (self.pace == "peak" and self._band_s > _LEAST_BAND_S))
             and self._credit.with_loan >= -1
             and (ahead is None or ahead.road_km > _LEAST_TOWN_FOR_STOP_KM)
         )
 
-    def _decide(self, ahead: Ahead | None, free: bool) -> None:
-        """With `free`, the instruction changes in this second anyway."""
+    def _decide(self, ahead: Ahead | None, stopped: bool) -> None:
         cold, itinerary = self.cold, self.itinerary
+        # Whether the instruction changes in this second anyway.
+        free = stopped or self._progress.totals.duration_s == 1
         if itinerary.decide(cold, ahead):
             free, self._swings.pace = True, None
             self._pace.observe(itinerary.part, near_edge=True)
         part, parts = itinerary.part, self._progress.terms.parts_sharing_bin(itinerary.part)
         needed = not cold and part == parts[-1] and self._swings.are_needed(part, itinerary.bin_km)
+        if stopped and needed:
+            self._swings.count_stop_as_dip()
         free |= self._swings.decide(part, needed, self._credit.with_loan)
         # During swings the style changes with the band, so that it costs no change of its own.
         if free or not self._swings.pace or self._band_s > 30:

@@ -17,7 +17,7 @@ _PATIENCE_S = 70
 # On a route, the share is that on arrival, with the stops still to come.
 _ROUTE_ASK_BELOW = 0.04
 _SETTLE_S = 20
-_RIPE_S = 2400
+_FIRST_AT_S, _RIPE_S = 480, 2400
 
 
 class StopCoach:
@@ -60,6 +60,7 @@ class StopCoach:
             return
         self._since_s += 1
         rested = self._since_s >= (60 if urgent else 180 * (1 + 2 * self._ignored))
+        rested &= progress.totals.duration_s >= _FIRST_AT_S
         if may_start and rested and self._in_town_s >= _SETTLE_S and not progress.standing_s:
             length_s = self._length_s(ahead, _ASK_BELOW - _SPARING * (sparing and not urgent))
             self.wanted_s, self._asked_s, self._has_stood = length_s, 0, False

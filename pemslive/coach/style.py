@@ -14,8 +14,9 @@ _LEAST_REQUEST_S = 20
 _REST_S, _LONG_REST_S = 45, 120
 # Fractions of the force allowed.
 _GENTLE_ENOUGH, _ROOM_FOR_MORE, _LIVELY_ENOUGH = 0.7, 0.6, 0.9
+_RELAPSE_S = 70
 _AT_EASE_CREDIT = 10
-_MARGIN = 0.15
+_MARGIN, _WORN = 0.15, 1.07
 # The first minutes say little about a driver, and a cold engine is best not hurried.
 _SETTLE_S = 300
 
@@ -33,7 +34,9 @@ class StyleCoach:
         self._tops_kmh = tops_kmh
         self._force = Force()
         self.style: Style = "normal"
+        self._before: Style = "normal"
         self._held_s = 0
+        self._least_gentle_s: float = _LEAST_REQUEST_S
 
     def observe(self) -> None:
         """Take in the newest second."""
@@ -47,14 +50,18 @@ class StyleCoach:
             return
         load = max(self._load(part) for part in parts)
         wanted, credit = self.style, self._credit.own
-        rested = self._held_s >= (_REST_S if credit > _AT_EASE_CREDIT else _LONG_REST_S)
+        rested = self._held_s >= (
+            _REST_S if credit > _AT_EASE_CREDIT and self._before != "gentler" else _LONG_REST_S
+        )
         if self.style == "gentler":
             done = load < _GENTLE_ENOUGH or (
                 load < _LIVELY_ENOUGH
                 and credit > _AT_EASE_CREDIT
                 and self._is_short(index, left_km, 1.0)
             )
-            if done and self._held_s >= _LEAST_REQUEST_S:
+            # A driver who soon relapses is better held gentle than left without a next warning.
+            done &= self._credit.with_loan > 2 or load < _GENTLE_ENOUGH / 2
+            if done and self._held_s >= self._least_gentle_s:
                 wanted = "normal"
         elif load > 1 and self._credit.with_loan > -2:
             wanted = "gentler" if self.style == "normal" or load > 1.15 else "normal"
@@ -64,8 +71,13 @@ class StyleCoach:
                 wanted = "normal"
         elif credit >= 1 and rested and load < _ROOM_FOR_MORE:
             wanted = "livelier" if self._is_short(index, left_km, 1.0) else "normal"
-        if wanted != self.style:
-            self.style, self._held_s = wanted, 0
+        if wanted == self.style:
+            return
+        if wanted == "gentler" and self._before == "gentler":
+            # The sooner a driver relapses, the longer the next request stands.
+            growth = min(max(_RELAPSE_S / self._held_s, 0.7), 2.5)
+            self._least_gentle_s = min(max(growth * self._least_gentle_s, _LEAST_REQUEST_S), 300)
+        self._before, self.style, self._held_s = self.style, wanted, 0
 
     def _load(self, part: int) -> float:
         """Return the driver's force over the most that this part can afford."""
@@ -92,7 +104,7 @@ class StyleCoach:
         given = self._supply.given(index)
         if given is None or self._progress.totals.duration_s < _SETTLE_S:
             return False
-        if self._lacks_force():
+        if self._lacks_force() or self._is_wearing_away(index):
             return True
         # Aim to be done well before the part is, since the plan may yet shorten it.
         needed = self._supply.needed(index, 0.7 * left_km, _MARGIN)
@@ -101,6 +113,14 @@ class StyleCoach:
         tame = whole.effort / whole.seconds < needed.effort > given.effort / times
         seldom = 0.8 * whole.accelerating_s / whole.seconds < needed.samples > given.samples / times
         return tame or seldom
+
+    def _is_wearing_away(self, index: int) -> bool:
+        """Tell whether villages and road works have brought a slower bin's RPA near its limit."""
+        terms, bins = self._progress.terms, self._progress.totals.bins
+        return any(
+            stretch.km > 5 and stretch.rpa < _WORN * terms.aim(each.rpa_id, stretch.mean_kmh).low
+            for each, stretch in zip(terms.bins[:index], bins, strict=False)
+        )
 
     def _lacks_force(self) -> bool:
         """Tell whether a v·a_pos[95] is too near a lower limit."""

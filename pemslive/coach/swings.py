@@ -3,6 +3,8 @@
 Each swing costs two changes of advice, so they come late, in one run, and only as many as needed.
 """
 
+import math
+
 from pemslive.coach.bands import Bands, Pace
 from pemslive.coach.progress import Progress
 from pemslive.coach.supply import Rates, Supply
@@ -57,6 +59,10 @@ class Swings:
         if self.pace != before:
             self._since_s = now_s
         return self.pace != before
+
+    def count_stop_as_dip(self) -> None:
+        """Make the next band the highest, since the car has just stood."""
+        self.pace, self._since_s = "dip", -math.inf
 
     def _has_turned(self, part: int, held_s: float) -> bool:
         speed_kmh = self._progress.speed_kmh
