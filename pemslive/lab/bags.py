@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from pemslive.lab.data import TestFuel
+from pemslive.lab.formulas import time_mean
 from pemslive.lab.readings import Amount, Barometer, Diluted, Kelvin, Percent, Ppm, Text, require
 from pemslive.model.settings import NonNegative, Settings
 
@@ -16,6 +17,8 @@ Response = Annotated[float, Meta(ge=-1e5, le=1e6)]
 
 # A bag of nothing but dilution air, as in electric driving, may read a little below that air.
 _LEAST_BAG_TO_AIR = 0.9
+# And each of two small readings may be 2 ppm off (Appendix 3, 1.3.7).
+_TWO_ERRORS_PPM = 4.0
 
 
 class Cell(Settings, frozen=True):
@@ -43,7 +46,7 @@ class Filter(Settings, frozen=True):
 
     before_mg: FilterMg
     after_mg: FilterMg
-    volume_l: Amount
+    volume_l: Annotated[float, Meta(ge=10, le=1e6)]
     backup_before_mg: FilterMg | None = None
     backup_after_mg: FilterMg | None = None
 
@@ -102,12 +105,25 @@ class Bag(Diluted, frozen=True, kw_only=True):
                 require(self, *pair)
         if self.co2_pct < _LEAST_BAG_TO_AIR * self.air_co2_pct:
             raise ValueError("co2_pct is below air_co2_pct. Check whether the bags are swapped.")
+        for gas in ("co", "nox", "thc", "ch4"):
+            bag_ppm, air_ppm = self.diluted_ppm(gas), getattr(self, f"air_{gas}_ppm")
+            if bag_ppm is not None and bag_ppm + _TWO_ERRORS_PPM < _LEAST_BAG_TO_AIR * air_ppm:
+                raise ValueError(
+                    f"air_{gas}_ppm is far above the diluted exhaust's {bag_ppm:g} ppm. Check both."
+                )
+
+    def diluted_ppm(self, gas: str) -> float | None:
+        """Return a gas in the diluted exhaust. A heated FID's mean replaces the bag (5.6.6)."""
+        reading = getattr(self, f"{gas}_ppm")
+        if gas == "thc" and self.heated_fid_ppm is not None:
+            reading = self.heated_fid_ppm
+        return time_mean(reading) if isinstance(reading, tuple) else reading
 
 
 class Ki(Settings, frozen=True):
     """Regeneration adjustments by pollutant. An offset is in the unit of the result."""
 
-    factor: dict[Pollutant, Amount] = {}
+    factor: dict[Pollutant, Annotated[float, Meta(ge=0.1, le=50)]] = {}
     offset: dict[Pollutant, float] = {}
 
     def __post_init__(self) -> None:

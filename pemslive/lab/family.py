@@ -57,6 +57,10 @@ class VehicleType(Settings, frozen=True, kw_only=True):
     incomplete: bool = False
     tested: bool = False
 
+    def __post_init__(self) -> None:
+        if not self.fuel_set:
+            raise ValueError("fuels names no fuel. Write one, or several as in petrol+lpg.")
+
     @property
     def power_to_mass_w_kg(self) -> float:
         return 1000 * self.power_kw / self.reference_mass_kg

@@ -19,7 +19,7 @@ SpeedKmh = Annotated[float, Meta(ge=5, le=250)]
 Seconds = Annotated[float, Meta(ge=0.1, le=100_000)]
 # Any other amount above zero, bounded so that no product or quotient can overflow.
 Amount = Annotated[float, Meta(ge=1e-6, le=1e9)]
-Text = Annotated[str, Meta(pattern=r"\S", max_length=200)]
+Text = Annotated[str, Meta(min_length=1, max_length=200)]
 
 # A sampler passes thousands of litres a minute, so less than this is in the wrong unit.
 _LEAST_VOLUME_L = 1000

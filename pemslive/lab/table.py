@@ -80,7 +80,9 @@ def _key(cell: str) -> str:
 
 
 def _is_header(cells: list[str], root: inspect.Type, rows: str) -> bool:
-    return sum(_type_at(root, (rows, 0, _key(cell))) is not None for cell in cells) >= 2
+    """An input without rows, such as a laboratory's result, may have its own keys as a header."""
+    row: Keys = (rows, 0) if rows else ()
+    return sum(_type_at(root, (*row, _key(cell))) is not None for cell in cells) >= 2
 
 
 def _is_foreign(key: str, root: inspect.Type, rows: str) -> bool:
@@ -102,13 +104,14 @@ def _cells(
             ignored[:] = [cell for cell in cells if _is_foreign(_key(cell), root, rows)]
             header = ["" if cell in ignored else _key(cell) for cell in cells]
         elif _type_at(root, keys) or (not header and len(rest) == 1 and _KEY.fullmatch(first)):
-            if rest[1:]:
+            # Words after the value are a remark. A figure there is a cut list or decimal.
+            if any(cell[0] in "+-.0123456789" for cell in rest[1:]):
                 raise InputError(
                     f"{name}, line {number}: {quoted(first)} takes one cell, not more."
                 )
-            yield Cell(keys, "".join(rest), number)
+            yield Cell(keys, "".join(rest[:1]), number)
         elif header and (rest or " " not in first) and not first.startswith("# "):
-            yield from _row(header, cells, (rows, row), root, name, number)
+            yield from _row(header, cells, (rows, row) if rows else (), root, name, number)
             row += 1
 
 

@@ -7,7 +7,7 @@ import msgspec
 
 from pemslive.evaluation.amounts import amount_key, amount_scale
 from pemslive.lab import formulas
-from pemslive.lab.bags import Bag, BagGas, Cell, Ki, TypeOneTest
+from pemslive.lab.bags import BagGas, Cell, Ki, TypeOneTest
 from pemslive.lab.data import tables
 from pemslive.lab.outcome import Outcome, judge
 from pemslive.lab.particulates import emitted_mg, weighing_checks
@@ -19,6 +19,8 @@ from pemslive.procedures.formulas import saturation_pressure_kpa
 
 # kh has a pole at 41.1 g/kg.
 MOST_HUMIDITY_G_KG = 35.0
+# Over 100 litres of fuel for 100 km.
+_MOST_CO2_G_KM = 3000
 
 
 class PhaseResult(msgspec.Struct, frozen=True):
@@ -111,7 +113,8 @@ def _refuse_inconsistent(test: TypeOneTest) -> None:
 
 def _phase(test: TypeOneTest, index: int) -> PhaseResult:
     bag = test.phase[index]
-    thc_ppm = _hydrocarbons_ppm(bag)
+    thc_ppm = bag.diluted_ppm("thc")
+    assert thc_ppm is not None
     exhaust_co2_pct = tables().fuels[test.fuel].exhaust_co2_pct
     dilution = formulas.dilution_factor(exhaust_co2_pct, bag.co2_pct, thc_ppm, bag.co_ppm)
     if dilution <= 1:
@@ -133,12 +136,6 @@ def _phase(test: TypeOneTest, index: int) -> PhaseResult:
     return PhaseResult(bag.name, bag.distance_km, volume_l, dilution, corrected_ppm)
 
 
-def _hydrocarbons_ppm(bag: Bag) -> float:
-    reading = bag.thc_ppm if bag.heated_fid_ppm is None else bag.heated_fid_ppm
-    assert reading is not None
-    return formulas.time_mean(reading) if isinstance(reading, tuple) else reading
-
-
 def _amounts(test: TypeOneTest, index: int, phase: PhaseResult, factor: float) -> dict[str, float]:
     """Return a phase's masses in g, and its number of particles."""
     bag = test.phase[index]
@@ -147,6 +144,12 @@ def _amounts(test: TypeOneTest, index: int, phase: PhaseResult, factor: float) -
         gas: formulas.gas_mass_g(phase.volume_l, densities[gas], ppm)
         for gas, ppm in phase.corrected_ppm.items()
     }
+    if (co2_g_km := amounts["co2"] / bag.distance_km) > _MOST_CO2_G_KM:
+        raise ReadingError(
+            ("phase", index),
+            f"gives {co2_g_km:.0f} g of CO2 per km, which no car emits. Check distance_km, co2_pct "
+            f"and the volume of {phase.volume_l:.0f} L.",
+        )
     amounts["nox"] *= factor
     if bag.pn_per_cm3 is not None and bag.pn_dilution:
         counts = bag.pn_per_cm3 if isinstance(bag.pn_per_cm3, tuple) else (bag.pn_per_cm3,)

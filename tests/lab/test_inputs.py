@@ -70,6 +70,37 @@ def test_a_table_from_a_german_spreadsheet(tmp_path):
     assert lab("type1", path) == lab("type1", EXAMPLES / "type1.csv")
 
 
+def test_a_remark_may_follow_a_value_but_a_figure_may_not(tmp_path):
+    def with_temperature(cells):
+        return written(tmp_path, TABLE.replace("cell.temp_k,297", f"cell.temp_k,{cells}"), "a.csv")
+
+    assert lab("type1", with_temperature("297,by the fan")) == lab("type1", EXAMPLES / "type1.csv")
+    assert "line 3: 'cell.temp_k' takes one cell" in refusal("type1", with_temperature("297,5"))
+
+
+def test_an_input_without_rows_may_be_a_header_over_one_row(tmp_path):
+    readings = example("injection.toml")
+    table = "\n".join(",".join(map(str, row)) for row in (readings, readings.values()))
+    assert lab("injection", written(tmp_path, table, "a.csv")) == lab("injection", "--example")
+    misspelt = written(tmp_path, table.replace("air_ppm", "air_pmm"), "b.csv")
+    assert "air_ppm" in refusal("injection", misspelt)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("pump_l_per_rev = 7.85", "pump_l_per_rev = 7850", "line 10: phase: gives 171"),
+        ("air_nox_ppm = 0.03", "air_nox_ppm = 30", "air_nox_ppm is far above"),
+        ("air_thc_ppm = 2.3", "air_thc_ppm = 230", "air_thc_ppm is far above"),
+        ("nox = 1.05", "nox = 105", "ki.factor"),
+        ("volume_l = 980", "volume_l = 0.98", "pm.filter.volume_l"),
+    ],
+)
+def test_a_reading_in_the_wrong_unit_gives_no_result(tmp_path, old, new, named):
+    text = (EXAMPLES / "type1.toml").read_text("utf-8").replace(old, new)
+    assert named in refusal("type1", written(tmp_path, text))
+
+
 def test_a_column_may_hold_a_key_of_the_whole_test(tmp_path):
     def table(second_fuel):
         text = TABLE.replace("fuel,petrol\n", "").replace("\nname,", "\nfuel,name,")

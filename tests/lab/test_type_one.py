@@ -186,7 +186,7 @@ def test_without_rechecks_the_test_does_not_pass(bags, result_of):
         ({"heated_fid_ppm": []}, "heated_fid_ppm"),
         ({"name": "total"}, "name"),
         ({"nox_pmm": 3}, "Did you mean 'nox_ppm'"),
-        ({"filter": {"before_mg": 9, "after_mg": 10, "volume_l": 5}}, "'pm' is missing"),
+        ({"filter": {"before_mg": 9, "after_mg": 10, "volume_l": 50}}, "'pm' is missing"),
     ],
 )
 def test_a_missing_or_impossible_reading_is_named(bags, tmp_path, change, named):
