@@ -43,7 +43,7 @@ def _read_text(buffer: bytes, _: int) -> tuple[str, int]:
 
 # paho drops the connection for a U+FEFF in a property, although MQTT 5.0 allows one (1.5.4). The
 # broker would deliver that message again at each connection, and so shut the office out for good.
-paho.mqtt.properties.readUTF = _read_text  # type: ignore[assignment]
+paho.mqtt.properties.readUTF = _read_text
 
 
 class _LastError(logging.Logger):
