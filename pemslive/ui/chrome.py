@@ -12,6 +12,13 @@ from pemslive.ui.feed import Feed
 from pemslive.ui.looks import SEVERITIES
 from pemslive.ui.text import shorten
 
+_MQTT_SIGNS = {
+    "connecting": ("○ MQTT", "dim"),
+    "connected": ("✓ MQTT", "dim"),
+    "offline": ("▲ MQTT", "bold warn"),
+    "refused": ("✗ MQTT", "bold bad"),
+}
+
 
 def pace_text(playback: Playback) -> str:
     if playback.paused:
@@ -73,6 +80,7 @@ class TopBar(Panel):
         return [
             recording,
             (simulated * frame.simulated, "bold other"),
+            _MQTT_SIGNS.get(frame.extensions.get("mqtt", {}).get("state"), ("", "")),
             ("MUTED" * self.muted, "bold warn"),
             (frame.rules, "dim"),
             (frame.vehicle * (self.size.width >= 100), "dim"),

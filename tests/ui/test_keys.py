@@ -41,6 +41,15 @@ async def test_a_marker_keeps_the_time_of_the_key_and_its_note_triggers_nothing(
 
 
 @in_event_loop
+async def test_the_top_bar_keeps_the_state_of_the_mqtt_link():
+    async with open_dashboard(make_frame()) as (pilot, link):
+        assert "MQTT" not in screen_text(pilot.app)
+        for state, sign in (("connected", "✓"), ("offline", "▲"), ("refused", "✗")):
+            link.push(make_frame(extensions={"mqtt": {"state": state}}))
+            await until(pilot, f"{sign} MQTT")
+
+
+@in_event_loop
 async def test_a_note_typed_before_its_prompt_has_opened_is_kept():
     async with open_dashboard(make_frame()) as (pilot, link):
         for key in (*"mqueue", "enter"):
