@@ -19,7 +19,7 @@ from pemslive.reports.text import checks_table, print_text, status_text
 from pemslive.ui.text import plain
 
 _LEVELS = "▁▂▃▄▅▆▇█"
-_TRACE_WIDTH = 40
+_TRACE_WIDTH = 28
 _REDRAW_S = 0.25
 _VERDICTS = {"pass": "PASS", "fail": "FAIL", "not_evaluated": "NO RESULT"}
 

@@ -96,7 +96,11 @@ class CheckSession:
             say(problem)
 
     def _is_late(self, job: Job) -> bool:
-        return job.stage == "pre" and self._contents.recording is not None
+        """A recording that broke off before the test started can still be resumed."""
+        contents = self._contents
+        started = any(event.kind == "test_start" for event in contents.events)
+        driven = contents.recording is not None and (started or not contents.interrupted)
+        return job.stage == "pre" and driven
 
     def _write_alone(self, record: records.Record) -> None:
         if self._path is None:

@@ -39,7 +39,7 @@ def plan_day(rig: Rig, rules: RuleSet) -> list[Planned]:
         (True, Planned(DECLARATIONS, "Declarations", "parked",
                        "State what no sensor can show: the vehicle, its soak, payload, odometer "
                        "and fuel.", True)),
-        (True, Planned(DEVICES, "Devices and warm-up", "before",
+        (True, Planned(DEVICES, "Devices ready", "before",
                        "Every device must answer, report no fault and have warmed up.")),
         (analysed, Planned(VERIFICATIONS, "Verifications", "parked",
                            "See whether a periodic verification of an instrument is overdue.")),

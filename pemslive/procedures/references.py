@@ -7,6 +7,8 @@ from pemslive.procedures.outcome import Stopped, figure
 from pemslive.procedures.station import Station
 
 UNNAMED_BOTTLE = "span gas"
+# Simulated instruments have no range of their own, and training should need no options.
+_SIMULATED_SCALES = {"flow": 0.2, "pn": 1e12}
 
 
 async def span_bottle(station: Station, job: Job, gas: str, reading: str) -> tuple[Bottle, float]:
@@ -51,7 +53,8 @@ async def full_scale(station: Station, job: Job) -> float:
         if job.kind == "gas" and (station.device_of(job.channel) or job.bottles):
             return (await span_bottle(station, job, job.subject, "full_scale"))[1]
     text = f"The full scale of the {job.label} range"
-    return above_zero("full_scale", await station.ask("full_scale", text, job.unit))
+    default = _SIMULATED_SCALES.get(job.kind) if station.rig and station.rig.simulated else None
+    return above_zero("full_scale", await station.ask("full_scale", text, job.unit, default))
 
 
 def above_zero(name: str, value: float) -> float:

@@ -145,7 +145,8 @@ def _against_bottle(station: Station, job: Job, span: Span, level: Level, ppm: f
     if (expected := span.expected(level)) is None:
         return replace(judged(*about, note=_NO_BOTTLE), status="not_evaluated")
     allowed = _allowed_ppm(station, job, span, ppm)
-    return judged(*about, low=expected - allowed, high=expected + allowed)
+    regulated = zero_drift_ppm(job, span.gas) is not None
+    return judged(*about, low=expected - allowed, high=expected + allowed, binding=regulated)
 
 
 def _allowed_ppm(station: Station, job: Job, span: Span, response: float) -> float:

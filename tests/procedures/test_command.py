@@ -130,6 +130,22 @@ def test_a_first_pre_test_check_after_the_drive_leaves_the_test_open(tmp_path):
     assert verdicts(tmp_path)["timing.zero_span.pre"] == "not_evaluated"
 
 
+@pytest.mark.parametrize("started", [False, True])
+def test_after_a_crash_a_pre_test_check_is_late_only_if_the_test_had_started(tmp_path, started):
+    with JournalWriter(tmp_path) as journal:
+        journal.write(records.Setup("recording", records.utc_now(), "test"))
+        journal.write(records.Note(0, "test_start" if started else "marker", "Now"))
+    check("zero-span", "--session", tmp_path, *NOX, "--reading", "span.nox=1000")
+    assert ("after the drive" in stored(tmp_path, "attempt")[-1]["text"]) == started
+
+
+def test_a_gas_that_the_rules_leave_out_voids_no_test():
+    thc = ("--reading", "bottle.thc=500", "--reading", "zero.thc=0", "--reading", "span.thc=400")
+    for rules, status in (("green-ncap", "fail"), ("japan", "pass")):
+        given = (*NOX, "--reading", "span.nox=1000", *thc)
+        assert check("zero-span", "--rules", rules, *given)["status"] == status
+
+
 def test_a_failure_against_the_bottle_voids_the_test(tmp_path):
     add_drive(tmp_path)
     check("zero-span", "--stage", "post", "--session", tmp_path, *NOX, "--reading", "span.nox=1060")
@@ -149,7 +165,7 @@ def test_a_file_of_readings_goes_into_the_register(tmp_path):
 
 
 def test_the_flow_meters_checks_together():
-    printed = check("flow-meter", "--rig", "demo", "--full-scale", "0.2")
+    printed = check("flow-meter", "--rig", "demo")
     kinds = {each["id"].split(".")[0] for each in printed["checks"]}
     assert printed["status"] == "pass"
     assert kinds == {"linearity", "accuracy", "precision", "noise", "response"}
