@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,6 +13,7 @@ import numpy as np
 
 from pemslive.drivers import isotp
 from pemslive.drivers.can_logs import CanLog, can_log_format
+from pemslive.drivers.gps import DAY_S, ROLLOVER_DAYS
 from pemslive.model.channels import Reading
 from pemslive.model.errors import InputError, unreadable
 from pemslive.model.trip import Floats
@@ -24,6 +26,8 @@ _NMEA = re.compile(rb"\$[A-Z]{2}(?:RMC|GGA|GNS|GLL|GSA|GSV|VTG),[ -~]*\*[0-9A-Fa
 # An earlier time counts from the logger's start and not from 1970.
 _YEAR_2000_S = 946_684_800
 _LONGEST_REPLY_S = 1.0
+_OVER_ALL_UNITS = ("mil_on", "fault_code_count")
+_ALL_ANSWERED_S = 0.1
 
 
 class Capture(NamedTuple):
@@ -42,8 +46,9 @@ class _Collector:
     def add(self, time_s: float, readings: Iterable[Reading]) -> None:
         for channel, value in readings:
             pairs = self._series[channel]
-            # Several sentences repeat one fix.
-            if pairs and pairs[-2] == time_s:
+            # Several sentences repeat one fix, and each unit's answer adds to the lamp's state.
+            same_s = _ALL_ANSWERED_S if channel in _OVER_ALL_UNITS else 0
+            if pairs and 0 <= time_s - pairs[-2] <= same_s:
                 pairs[-1] = value
             else:
                 pairs.extend((time_s, value))
@@ -79,7 +84,18 @@ def read_nmea(path: Path) -> Capture:
     series = collector.series(codec.origin_utc_s or 0.0)
     if not series:
         raise InputError(f"{path}: the receiver never had a fix. Record under the open sky.")
-    return Capture(series, codec.origin_utc_s is not None, {}, _damage(codec.rejected, "sentence"))
+    notes = _damage(codec.rejected, "sentence")
+    if codec.origin_utc_s is not None:
+        notes += _doubtful_date(min(times_s[0] for times_s, _ in series.values()))
+    return Capture(series, codec.origin_utc_s is not None, {}, notes)
+
+
+def _doubtful_date(utc_s: float) -> list[str]:
+    later_s = utc_s + ROLLOVER_DAYS * DAY_S
+    if not 0 <= utc_s < later_s < time.time() + DAY_S:
+        return []
+    given, later = (time.strftime("%Y-%m-%d", time.gmtime(each)) for each in (utc_s, later_s))
+    return [f"The date {given} stands for {later} if the receiver missed a GPS week rollover."]
 
 
 def _chunks(path: Path) -> Iterator[bytes]:

@@ -13,7 +13,7 @@ NO_POSITION = (Reading("latitude_deg", math.nan), Reading("longitude_deg", math.
 NO_SPEED = Reading("gps_speed_kmh", math.nan)
 
 DAY_S = 86_400
-_ROLLOVER_DAYS = 7168
+ROLLOVER_DAYS = 7168
 _CLOCK_TOLERANCE_S = 30 * DAY_S
 
 
@@ -29,7 +29,7 @@ def corrected_date(utc_s: float, computer_utc_s: float | None, facts: dict[str, 
     """
     if computer_utc_s is None or abs(computer_utc_s - utc_s) <= _CLOCK_TOLERANCE_S:
         return utc_s
-    days = round((computer_utc_s - utc_s) / DAY_S / _ROLLOVER_DAYS) * _ROLLOVER_DAYS
+    days = round((computer_utc_s - utc_s) / DAY_S / ROLLOVER_DAYS) * ROLLOVER_DAYS
     if days > 0 and abs(computer_utc_s - utc_s - days * DAY_S) <= _CLOCK_TOLERANCE_S:
         facts["gps_date"] = f"The receiver missed a week rollover: {days} days were added."
         return utc_s + days * DAY_S

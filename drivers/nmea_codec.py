@@ -10,7 +10,15 @@ import pynmea2
 
 from pemslive.drivers.base import Codec
 from pemslive.drivers.framing import number
-from pemslive.drivers.gps import DAY_S, NO_FIX, NO_POSITION, NO_SPEED, corrected_date, speed
+from pemslive.drivers.gps import (
+    DAY_S,
+    NO_FIX,
+    NO_POSITION,
+    NO_SPEED,
+    ROLLOVER_DAYS,
+    corrected_date,
+    speed,
+)
 from pemslive.drivers.units import KMH_PER_KNOT
 from pemslive.model.channels import Reading
 
@@ -135,7 +143,10 @@ class NmeaCodec(Codec):
             self.origin_utc_s = round((utc_s - self._time_s) / DAY_S) * DAY_S
         # Some receivers turn the date a moment before or after the time.
         days = round((utc_s - self.origin_utc_s - self._time_s) / DAY_S)
-        if abs(days) > 1 or 2 < of_day_s < DAY_S - 2:
+        if days and days % ROLLOVER_DAYS == 0:
+            # It has just missed a rollover, or found out about one. The later date is right.
+            self.origin_utc_s += max(days, 0) * DAY_S
+        elif abs(days) > 1 or 2 < of_day_s < DAY_S - 2:
             self._time_s += days * DAY_S
 
     def _position(self, fields: _Fields, valid: bool) -> list[Reading]:

@@ -36,6 +36,11 @@ def record(
     assert options.out is not None
     earlier = earlier_contents(options.out, resume=options.resume)
     rig = _real_rig(options, earlier.recording)
+    if rig is not None and not rig.simulated and earlier.simulated:
+        raise InputError(
+            f"{options.out}: it holds simulated checks, which would mark this test as simulated. "
+            "Record it into a new folder."
+        )
     trip = _trip(options)
     # The options come first, and then what the session or the replayed trip remembers.
     rules = chosen_rules(options.rules, trip)

@@ -126,3 +126,5 @@ def _notes(contents: Contents, recorded_s: int, rows: int) -> Iterator[str]:
         yield f"The journal's last {contents.torn_bytes} bytes are an unfinished record."
     if contents.recording and contents.recording.source:
         yield f"Made from {contents.recording.source}."
+    elif "gps_date" in contents.facts:
+        yield contents.facts["gps_date"]

@@ -15,7 +15,9 @@ from pemslive.drivers.elm327_codec import Elm327Codec
 from pemslive.drivers.gpsd import GpsdCodec
 from pemslive.drivers.nmea_codec import NmeaCodec
 from pemslive.drivers.obd_table import pids
+from pemslive.files.read import read_trip
 from pemslive.model.errors import InputError
+from tests.support.devices import sentence
 from tests.support.outside import recording
 
 DRIVE = "obd/canedge/obd2-drive.log"
@@ -130,6 +132,9 @@ def test_each_log_format_is_known_by_its_content(ending, tmp_path):
     times_s, speeds_kmh = read_can_log(path).series["ecu_speed_kmh"]
     assert list(speeds_kmh) == [one.data[3] for one in replies]
     assert np.diff(times_s) == pytest.approx(np.diff([one.timestamp for one in replies]), abs=2e-3)
+    assert np.nanmax(read_trip(path).columns["ecu_speed_kmh"]) == pytest.approx(
+        max(speeds_kmh), abs=1
+    )
 
 
 def test_a_damaged_log_gives_what_is_left_and_says_so(tmp_path):
@@ -206,3 +211,24 @@ def test_every_obdb_response_for_the_pids_that_are_decoded():
             if name == "O2S11_VOLT":
                 value *= 8192 / 8196  # OBDb divides by 8196, where 8 V full scale makes it 8192.
             assert value == pytest.approx(expected[name] * factor + offset, abs=1e-4), response
+
+
+@pytest.mark.parametrize("dates", [("140525", "280905"), ("280905", "140525"), ("280905",) * 2])
+def test_a_week_rollover_in_a_log_is_mended_or_pointed_out(dates, tmp_path):
+    body = "GPRMC,10150{}.00,A,4830.0000,N,00915.0000,E,27.0,90.0,{},,,A"
+    path = tmp_path / "drive.nmea"
+    path.write_bytes(b"".join(sentence(body.format(*each)) for each in enumerate(dates)))
+    capture = read_nmea(path)
+    times_s = capture.series["gps_speed_kmh"][0]
+    if "140525" in dates:
+        start_s = datetime(2025, 5, 14, 10, 15, tzinfo=UTC).timestamp()
+        assert (list(times_s), capture.notes) == ([start_s, start_s + 1], [])
+    else:
+        assert "2005-09-28 stands for 2025-05-14" in capture.notes[0]
+
+
+def test_the_lamp_in_a_log_is_that_of_all_units(tmp_path):
+    path = tmp_path / "drive.log"
+    path.write_text("(1.00) can0 7E9#06410100040000\n(1.01) can0 7E8#0641018107A100\n")
+    series = read_can_log(path).series
+    assert list(series["mil_on"][1]) == list(series["fault_code_count"][1]) == [1]

@@ -14,7 +14,9 @@ import pytest
 import tomli_w
 
 from pemslive.files.session import read_session
+from pemslive.journal.records import Setup, utc_now
 from pemslive.journal.verify import verify
+from pemslive.journal.writer import JournalWriter
 from pemslive.recorder import address
 from tests.support.command import invoke, json_lines
 from tests.support.recorders import started, town_trip, wait_for
@@ -265,3 +267,11 @@ def test_a_speed_of_unknown_origin_needs_no_second_source_after_replay(tmp_path)
         return [check["id"] for check in checks if check["status"] == "not_evaluated"]
 
     assert open_checks(tmp_path / "s") == open_checks(trip)
+
+
+def test_a_real_test_is_kept_out_of_a_folder_with_simulated_checks(tmp_path):
+    with JournalWriter(tmp_path / "s") as journal:
+        journal.write(Setup("check", utc_now(), "test", simulated=True))
+    (tmp_path / "rig.toml").write_text(f"[devices.gps]\ndriver='nmea'\nport='{tmp_path / 'tty'}'")
+    done = invoke("record", "--rig", tmp_path / "rig.toml", "--out", tmp_path / "s", "--headless")
+    assert (done.exit_code, "it holds simulated checks" in done.stderr) == (2, True)
