@@ -10,7 +10,7 @@ import msgspec
 
 from pemslive.journal import records
 from pemslive.lab.cycle import Cycle
-from pemslive.lab.runs import CYCLE_RECORD, POINTS_RECORD, StoredCycle, StoredPoints
+from pemslive.lab.runs import CYCLE_RECORD, ENGINE_ON_RPM, POINTS_RECORD, StoredCycle, StoredPoints
 from pemslive.lab.trace import LONGEST_STEP_S, Excursion, Point, TraceJudge, TraceResult
 from pemslive.model.channels import Reading
 from pemslive.model.errors import InputError
@@ -25,7 +25,6 @@ COUNTDOWN_S = 5
 TRAIL_S = 6.0
 # The analysers still owe the last seconds of the cycle when it ends.
 RUN_OUT_S = 15
-_ENGINE_ON_RPM = 50.0
 _LATEST_VIOLATIONS = 20
 
 Stage = Literal["waiting", "countdown", "driving", "done"]
@@ -96,9 +95,9 @@ class DriversAid(Extension):
     def on_readings(self, device: str, time_s: float, readings: Sequence[Reading]) -> None:
         for name, value in readings:
             if name == "engine_rpm" and not self._begun:
-                if value >= _ENGINE_ON_RPM and self._engine_off:
+                if value >= ENGINE_ON_RPM and self._engine_off:
                     self._start_s = math.floor(time_s)
-                self._engine_off = value < _ENGINE_ON_RPM
+                self._engine_off = value < ENGINE_ON_RPM
             elif name == self._channel:
                 self._speed = (time_s, value)
                 self._follow(time_s, value)

@@ -13,6 +13,7 @@ from pemslive.evaluation.screening import screened
 from pemslive.evaluation.series import Columns, gaps_filled, is_marked, runs, zero_filled
 from pemslive.evaluation.speed import chosen_speed
 from pemslive.files.read import read_series, read_trip
+from pemslive.files.resample import Series
 from pemslive.journal.contents import read_contents
 from pemslive.journal.reader import is_session
 from pemslive.lab.cycle import CYCLES, Cycle, load_tolerance, standard_cycle
@@ -24,6 +25,7 @@ from pemslive.model.vehicle import Vehicle
 
 CYCLE_RECORD = "aid.cycle"
 POINTS_RECORD = "aid.points"
+ENGINE_ON_RPM = 50.0
 # The longest GPS gap that a road test may have filled (Green NCAP Appendix 4, 7).
 LONGEST_TARGET_GAP_S = 120
 
@@ -163,10 +165,13 @@ def judge_run(
     channel = speed_channel(cycle, moving if moving and not wanted else columns, wanted, str(path))
     time_s = columns["time_s"]
     fitting_s = float(time_s[0]) + best_offset(columns[channel], np.array(cycle.speeds_kmh))
-    if start is None:
-        start = stored.head.start_s if stored else float(time_s[_test_rows(trip, columns).start])
+    fast = _fast_series(path, mapping, trip)
+    if start is None and stored:
+        start = stored.head.start_s
+    elif start is None:
+        start = _test_start_s(trip, columns, fast.get("engine_rpm"))
     start_s = fitting_s if start == "auto" else start
-    points = _points(path, mapping, trip, columns, channel)
+    points = _points(trip, columns, channel, fast.get(channel))
     result = _judged(cycle, points, start_s, start_s)
     result.notes.append(f"Judged on {channel} at {trip.source_rate_hz:g} Hz.")
     if result.violations and abs(fitting_s - start_s) > cycle.tolerance.time_s:
@@ -189,17 +194,35 @@ def _test_rows(trip: Trip, columns: Columns) -> slice:
     return rows_of_test(columns, speed_kmh, rules_of(trip).engine, trip.vehicle or Vehicle())
 
 
-def _points(
-    path: Path, mapping: Path | None, trip: Trip, columns: Columns, channel: str
-) -> list[Point]:
-    """Return a trip's speeds, at their own rate where that is above 1 Hz, on the trip's clock."""
-    first_s = float(columns["time_s"][0])
+def _fast_series(path: Path, mapping: Path | None, trip: Trip) -> dict[str, Series]:
+    """Return the speeds and engine speed of a file above 1 Hz, in order and on the trip's clock."""
     series = read_series(path, mapping) if trip.source_rate_hz > 1 else None
-    if series and channel in series:
-        origin_s = min(float(one.times_s.min()) for one in series.values() if len(one.times_s))
-        order = np.argsort(series[channel].times_s, kind="stable")
-        times_s = series[channel].times_s[order] - origin_s + first_s
-        speeds_kmh = series[channel].values[order]
+    if not series:
+        return {}
+    origin_s = min(float(one.times_s.min()) for one in series.values() if len(one.times_s))
+    first_s = float(trip.columns["time_s"][0])
+    ordered = {}
+    for name in series.keys() & {*_ON_TRACK, "engine_rpm"}:
+        times_s, values = series[name]
+        order = np.argsort(times_s, kind="stable")
+        ordered[name] = Series(times_s[order] - origin_s + first_s, values[order])
+    return ordered
+
+
+def _test_start_s(trip: Trip, columns: Columns, rpm: Series | None) -> float:
+    """Return test start, as finely as the engine's speed was recorded."""
+    second_s = float(columns["time_s"][_test_rows(trip, columns).start])
+    if rpm is None:
+        return second_s
+    running_s = rpm.times_s[(rpm.values >= ENGINE_ON_RPM) & (abs(rpm.times_s - second_s) < 1)]
+    return round(float(running_s[0]), 3) if len(running_s) else second_s
+
+
+def _points(trip: Trip, columns: Columns, channel: str, fast: Series | None) -> list[Point]:
+    """Return a trip's speeds, at their own rate where that is above 1 Hz."""
+    first_s = float(columns["time_s"][0])
+    if fast is not None:
+        times_s, speeds_kmh = fast
     else:
         measured = ~is_marked(columns, "interpolated")
         times_s, speeds_kmh = columns["time_s"][measured], columns[channel][measured]

@@ -1,6 +1,10 @@
 """From the driver's aid to a validation, through the simulated devices and the real drivers."""
 
 import asyncio
+import os
+import signal
+import subprocess
+import sys
 
 import pytest
 from pytest import approx
@@ -110,6 +114,25 @@ def test_the_crew_can_start_a_countdown_and_a_viewer_gets_ten_frames_a_second(tm
     assert len({int(state["time_s"] * 10) for state in states if 0 <= state["time_s"] < 10}) == 100
     assert [event.kind for frame in frames for event in frame.events].count("refused") == 1
     assert aid.result.status == "pass"
+
+
+def test_a_closed_terminal_leaves_the_run_sealed(tmp_path):
+    terminal, screen = pytest.importorskip("pty").openpty()
+    command = [sys.executable, "-m", "pemslive", "lab", "drive", "--rig", "demo", "--cycle", "nedc"]
+    with subprocess.Popen(
+        [*command, "--out", tmp_path / "run"], stdin=screen, stdout=screen, stderr=screen
+    ) as aid:
+        os.close(screen)
+        try:
+            shown = b""
+            while b"No violation" not in shown:
+                shown += os.read(terminal, 65536)
+            aid.send_signal(signal.SIGHUP)
+            os.close(terminal)
+            aid.wait(60)
+        finally:
+            aid.kill()
+    assert "Seal: " in invoke("verify", tmp_path / "run").stdout
 
 
 def test_what_cannot_be_driven(tmp_path):

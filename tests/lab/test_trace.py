@@ -106,6 +106,13 @@ def test_the_cycle_begins_with_the_engine_or_where_it_is_said_to(judged):
         assert (result["status"], result["cycle_start_s"]) == ("pass", 40)
 
 
+def test_a_fast_recording_gives_the_engines_start_to_a_tenth_of_a_second(judged):
+    time_s = np.arange(12_000) / 10
+    late_kmh = np.interp(time_s - 12.8 - 0.9, np.arange(len(NEDC)), NEDC)
+    result = judged(late_kmh, time_s=time_s, engine_rpm=np.where(time_s < 12.75, 0, 900))
+    assert (result["status"], result["cycle_start_s"]) == ("pass", 12.8)
+
+
 @pytest.mark.parametrize("speeds_kmh", [NEDC[:3], NEDC * 0, NEDC * 0.5])
 def test_no_other_start_is_suggested_for_a_run_that_it_would_not_mend(judged, speeds_kmh):
     result = judged(speeds_kmh)
