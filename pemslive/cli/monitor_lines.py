@@ -24,19 +24,20 @@ class Line(NamedTuple):
 def read_lines(stream: BinaryIO) -> Iterator[Line]:
     """Yield one Line for each line, as soon as it has arrived."""
     last_s: float | None = None
+    clock = _Clock()
     while data := stream.readline(MAX_LINE_BYTES + 1):
         if len(data) > MAX_LINE_BYTES:
             while data and not data.endswith(b"\n"):
                 data = stream.readline(MAX_LINE_BYTES)
             yield Line(None, f"longer than {MAX_LINE_BYTES} bytes. Send one sample a line.")
             continue
-        line = _parse(data, last_s)
+        line = _parse(data, last_s, clock)
         if line.sample is not None:
             last_s = line.sample["time_s"]
         yield line
 
 
-def _parse(data: bytes, last_s: float | None) -> Line:
+def _parse(data: bytes, last_s: float | None, clock: "_Clock") -> Line:
     text = data.decode("utf-8-sig", errors="replace").strip()
     if not text:
         return Line(None)
@@ -46,7 +47,7 @@ def _parse(data: bytes, last_s: float | None) -> Line:
         fields = None
     if not isinstance(fields, dict):
         return Line(None, f"not a JSON object. Send one a line, such as {_EXAMPLE}.")
-    time_s = _time_s(fields, last_s)
+    time_s = clock.time_s(fields, last_s)
     if not math.isfinite(time_s):
         return Line(None, "the time is unreadable. Give time_s in seconds, or utc in ISO 8601.")
     if last_s is not None and not last_s <= time_s <= last_s + MAX_LEAP_S:
@@ -62,17 +63,27 @@ def _parse(data: bytes, last_s: float | None) -> Line:
     return Line(sample, fault)
 
 
-def _time_s(fields: dict[str, object], last_s: float | None) -> float:
-    """Return the line's time. One that gives none is a second after the last."""
-    if fields.get("time_s") is not None:
-        return _number(fields["time_s"])
-    if fields.get("utc") is None:
-        return 0.0 if last_s is None else last_s + 1
-    try:
-        moment = datetime.fromisoformat(str(fields["utc"]))
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+class _Clock:
+    """Reads the time of each line. UTC counts from the first line that gives it."""
+
+    def __init__(self) -> None:
+        self._zero_s: float | None = None
+
+    def time_s(self, fields: dict[str, object], last_s: float | None) -> float:
+        """Return the line's time. One that gives none is a second after the last."""
+        if fields.get("time_s") is not None:
+            return _number(fields["time_s"])
+        next_s = 0.0 if last_s is None else last_s + 1
+        if fields.get("utc") is None:
+            return next_s
+        try:
+            moment = datetime.fromisoformat(str(fields["utc"]))
+        except ValueError:
+            return math.nan
+        utc_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        if self._zero_s is None:
+            self._zero_s = utc_s - next_s
+        return round(utc_s - self._zero_s, 6)
 
 
 def _number(given: object) -> float:

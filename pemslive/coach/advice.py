@@ -3,7 +3,7 @@
 from pemslive.coach.flaws import DOWN, UP
 from pemslive.coach.progress import Progress
 from pemslive.coach.route import Ahead
-from pemslive.coach.steering import Instruction, Steering
+from pemslive.coach.steering import Steering
 from pemslive.coach.terms import TOWN
 from pemslive.coach.words import distance, road_words
 from pemslive.model.status import Advice, Style
@@ -83,7 +83,8 @@ def follow(steering: Steering, progress: Progress, ahead: Ahead | None, complete
         text = f"{headline}. {text}"
     elif steering.swinging and told.road == told.part:
         headline, km = "Speed up" if steering.pace == "peak" else "Ease off", None
-        text = f"Where it is safe, {headline.lower()} to {low:g} to {high:g} km/h. {road}: this part needs more accelerations."
+        text = f"{headline} where it is safe, to between {low:g} and {high:g} km/h."
+        text += f" {road}: this part needs more accelerations.{_STYLE_TEXTS[told.style]}"
     if complete:
         text += " The trip is valid already, and " + (
             "stays so to the end of the route." if ahead else "this widens its margin."

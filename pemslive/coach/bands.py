@@ -13,6 +13,7 @@ _STEP_KMH = 5.0
 # The ends of a swing go nearer, since all of it that is inside the part counts.
 _EDGE_KMH = 2.0
 _CRAWL_KMH = 10.0
+_LEAST_SWING_KMH = 15.0
 
 
 class Bands:
@@ -52,6 +53,9 @@ class Bands:
                 if part == TOWN
                 else (speeds.low - _STEP_KMH, speeds.high)
             )
+        elif ceiling - floor < _LEAST_SWING_KMH:
+            # Only a run-up from below uses all of a narrow part.
+            floor -= _LEAST_SWING_KMH - _STEP_KMH
         end_kmh = max(_STEP_KMH, _round(0.4 * (high - low)))
         bands: dict[Pace, Band] = {
             "slow": (low, low + end_kmh),
@@ -80,7 +84,9 @@ class Bands:
 
 def capped(band: Band, limit_kmh: float) -> Band:
     """Lower a band until it keeps to a limit."""
-    high = max(1.0, min(band[1], limit_kmh))
+    if band[1] <= limit_kmh:
+        return band
+    high = max(1.0, limit_kmh)
     return max(0.0, min(band[0], high - _STEP_KMH)), high
 
 

@@ -7,6 +7,7 @@ from pemslive.coach import advice, parking, rule_alerts
 from pemslive.coach.alerts import Steady, by_urgency
 from pemslive.coach.bands import Bands
 from pemslive.coach.bounds import Bounds, Deadlock, Reach
+from pemslive.coach.finish import Finish
 from pemslive.coach.plan import RESERVE_S, planned_totals
 from pemslive.coach.progress import Progress
 from pemslive.coach.proof import Loss, explain, is_lasting, lasting_breach
@@ -21,11 +22,8 @@ from pemslive.model.result import Check
 from pemslive.model.status import Advice, Alert, Forecast, Outlook, PartForecast
 from pemslive.rules.judge import CONDITIONAL_NOTE, is_conditional_breach
 
-# How long a complete trip is driven on for the sake of a wider margin.
-_PATIENCE_S = 300
-_SPARE_EVERY_S = 20
-# With less than this left, the advice is to park unless the trip is surely invalid.
-_LAST_CALL_S = 100
+# The live elevation gain is within a few per cent of the final one.
+_SURE = 0.96
 
 
 class Guidance(NamedTuple):
@@ -49,15 +47,18 @@ class Coach:
         self._follower = Follower(route, self.progress) if route else None
         self._ahead: Ahead | None = None
         self._loss: Loss | None = None
-        self._complete_s = 0
-        self._finishing = False
-        # The town distance that can be absorbed, and the trip's distance when it was found.
-        self._spare = (0.0, 0.0)
+        self._finish = Finish(self.progress)
         self._final = planned_totals(terms, self.progress.totals, self._steering.itinerary.plan)
         self._heading: dict[str, float] = {}
         self._near, self._slow = Steady(delay_s=0, hold_s=5), Steady(delay_s=30, hold_s=30)
         self._slow_alerts: list[Alert] = []
         self.standing_alerts = rule_alerts.speed_limit_alerts(terms, speed_limit_kmh)
+        # What is known before test start of the way in which the route would end.
+        self.route_alerts: list[Alert] = []
+        if self._follower and (ahead := self._follower.ahead()):
+            self.route_alerts = rule_alerts.heading_alerts(
+                self.progress, ahead.final, ahead.arrival, fixed=True
+            )
         # Whether a test that ended with the newest second would be valid.
         self.is_valid = False
 
@@ -83,12 +84,12 @@ class Coach:
         alerts = by_urgency([*self._alerts(sample), *doubts])
         risks = [alert for alert in alerts if alert.severity != "info" and alert.id != "route"]
         outlook: Outlook = "at_risk" if risks else "on_track"
-        if complete and not doubts:
+        if complete and not doubts and not self._is_unsure():
             outlook, risks = "complete", []
             alerts = [alert for alert in alerts if alert not in self._slow_alerts]
-        spare_km, spare_s = self._spares(complete)
+        spare_km, spare_s = self._finish.spares(complete)
         forecast = self._forecast(reach, spare_km, spare_s, risks[0].text if risks else "")
-        if self._should_finish(complete, failing):
+        if self._finish.is_due(complete, self.is_valid, failing.values(), self._ahead):
             return Guidance(outlook, advice.finish(spare_km, spare_s), alerts, forecast)
         told = advice.follow(self._steering, progress, self._ahead, outlook == "complete")
         return Guidance(outlook, told, alerts, forecast)
@@ -140,12 +141,25 @@ class Coach:
             *rule_alerts.countdowns(self._live, self.terms),
             *rule_alerts.speed_alerts(self.progress, self._final),
             *self._near.update(self._live.tally.seconds, near),
+            *rule_alerts.altitude_gap_alerts(self._live),
             *self._slow_alerts,
             *self.standing_alerts,
         ]
         if self._follower and self._follower.off_route:
             alerts.append(Alert("route", "warning", "Off the route: advising without it."))
         return alerts
+
+    def _is_unsure(self) -> bool:
+        """Tell whether the evaluation, which is finer, may yet fail or leave open a live check."""
+        return bool(rule_alerts.altitude_gap_alerts(self._live)) or any(
+            check.provisional
+            and check.binding
+            and check.id.startswith("elevation_gain")
+            and check.value is not None
+            and check.max is not None
+            and check.value > _SURE * check.max
+            for check in self._live.checks
+        )
 
     def _doubts(self, failing: dict[str, Check]) -> list[Alert]:
         """Return the breaches that void the test only if an emission limit is exceeded."""
@@ -155,37 +169,6 @@ class Coach:
             for check in failing.values()
             if is_conditional_breach(check) and (settled or is_lasting(check.id))
         ]
-
-    def _spares(self, complete: bool) -> tuple[float | None, float | None]:
-        if not complete:
-            return None, None
-        totals = self.progress.totals
-        if not self._finishing or self._complete_s % _SPARE_EVERY_S == 0:
-            if self._complete_s % DECIDE_EVERY_S == 0:
-                self._spare = (parking.spare_town_km(self.progress), totals.km)
-        spare_km, found_at_km = self._spare
-        spare_s = self.terms.duration_s.high - totals.duration_s
-        return max(0.0, spare_km - (totals.km - found_at_km)), spare_s
-
-    def _should_finish(self, complete: bool, failing: dict[str, Check]) -> bool:
-        progress = self.progress
-        left_s = self.terms.duration_s.high - progress.totals.duration_s
-        if not complete:
-            # Once the driver has been told to park, only a real breach takes that back.
-            self._finishing &= self.is_valid
-            hopeful = all(check.provisional or not check.binding for check in failing.values())
-            return self._finishing or (hopeful and left_s < _LAST_CALL_S)
-        self._complete_s += 1
-        if self._ahead and not self._ahead.breaches and self._ahead.left_km > 0.3:
-            return left_s < RESERVE_S / 2 or (progress.standing_s > 0 and self._ahead.left_km < 1)
-        self._finishing = (
-            self._finishing
-            or progress.standing_s > 0
-            or self._complete_s > _PATIENCE_S
-            or left_s < RESERVE_S
-            or (self._complete_s % DECIDE_EVERY_S == 1 and parking.can_park_at_leisure(progress))
-        )
-        return self._finishing
 
     def _forecast(
         self, reach: Reach, spare_km: float | None, spare_s: float | None, reason: str

@@ -86,6 +86,7 @@ class Monitor:
         terms = self._coach.terms
         alerts = self._rig.step(sample, rig_state, terms.duration_s.high)
         alerts += [*ambient_alerts(sample, terms), *self._coach.standing_alerts]
+        alerts += self._coach.route_alerts
         time_s = sample.get("time_s", 0.0)
         return self._status(time_s, "on_track", advice.WAITING, by_urgency(alerts), None)
 

@@ -54,7 +54,7 @@ class PaceCoach:
         left_s = self._progress.counter.cold_start_left_s
         allowed_s = terms.aim("cold_start.stop_time").high
         heading_s = totals.stop_s * (1 + left_s / (totals.duration_s + 30))
-        self.quiet_road |= totals.stop_s > allowed_s / 3 and heading_s > 0.85 * allowed_s
+        self.quiet_road |= totals.stop_s > allowed_s / 4 and heading_s > 0.85 * allowed_s
         if totals.duration_s >= 60:
             self.pace = self._for_mean_speed("cold_start.mean_speed") or "usual"
 
@@ -88,7 +88,12 @@ class PaceCoach:
     def _fast_pace(self) -> Pace | None:
         terms, totals = self._progress.terms, self._progress.totals
         fast = totals.parts[FAST]
-        if self._part != FAST or self._part_s < 200:
+        if self._part != FAST:
+            return None
+        over_pct = totals.overspeed_pct(terms) * (2 if self.pace == "slow" else 1)
+        if over_pct > terms.aim("overspeed_share").high / 2 and totals.over.seconds > 3:
+            return "slow"
+        if self._part_s < 200:
             return None
         if fast.mean_kmh > terms.aim("motorway_mean_speed").high - (
             4 if self.pace == "slow" else 1

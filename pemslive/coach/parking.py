@@ -28,9 +28,14 @@ _MOST_TOWN_KM = 64.0
 
 def can_park(progress: Progress) -> bool:
     """Tell whether a trip that is valid now is still so once the car has stopped."""
-    # Smoothed figures lag, so they need the margin even at rest.
+    # Smoothed figures of the last seconds still change, so they need the margin even at rest.
     at_rest = progress.standing_s > 0 and not progress.bins.is_smoothed
-    return at_rest or all(_is_valid(progress, ending) for ending in _AT_ONCE)
+    return at_rest or can_park_soon(progress)
+
+
+def can_park_soon(progress: Progress) -> bool:
+    """Tell whether the trip stays valid for the seconds that it takes to stop and switch off."""
+    return all(_is_valid(progress, ending) for ending in _AT_ONCE)
 
 
 def can_park_at_leisure(progress: Progress) -> bool:

@@ -100,14 +100,23 @@ def ambient_alerts(sample: Sample, terms: Terms) -> Iterator[Alert]:
             yield Alert(rule_id, severity, f"{now}; the limit is {bound}.")
 
 
+def altitude_gap_alerts(live: LiveEvaluator) -> list[Alert]:
+    """Warn of a gap in the altitude that leaves its rules open."""
+    limit_s = live.rules.elevation.longest_gap_s
+    if live.ambient.altitude_gaps_s[0] > limit_s:
+        text = f"The altitude was missing for over {limit_s:g} s, so its rules cannot be judged."
+        return [Alert("altitude", "warning", text)]
+    return []
+
+
 def heading_alerts(
     progress: Progress, final: Totals, heading: Projected, fixed: bool
 ) -> list[Alert]:
     """Warn of the rules that the expected ending breaks. `fixed` means that it is a route's."""
     terms, alerts = progress.terms, []
     for rule_id in breaches(terms, heading):
+        value, mean_kmh = heading[rule_id]
         if is_telling(rule_id, progress, final, fixed, _MATURE):
-            value, mean_kmh = heading[rule_id]
             check = judge_one(terms.rules.by_id[rule_id], Figure(value, at=mean_kmh))
             text = against_limit(check, "on arrival will be" if fixed else "is heading for")
             alerts.append(Alert(rule_id, "warning", f"{text}."))

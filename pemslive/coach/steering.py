@@ -58,7 +58,7 @@ class Steering:
         self._road = TOWN
         self._ceiling_kmh = bands.limit_kmh
         self._band_s = 0
-        self._is_tame = False
+        self._is_tame = self._hurry = False
         self.instruction = self._driving()
 
     @property
@@ -151,14 +151,13 @@ class Steering:
     def _wanted_pace(self, ahead: Ahead | None) -> Pace:
         progress, part = self._progress, self.itinerary.part
         # The wide band comes with a call for more, so that it costs no change of its own.
-        if self._style.style == "livelier" or self._swings.pace:
-            self._is_tame = True
-        elif self._supply.is_ample(part):
-            self._is_tame = False
+        self._is_tame |= self._style.style == "livelier" or self._swings.pace is not None
+        self._is_tame &= not self._supply.is_ample(part)
         wide = self._is_tame and self._widths[part].helps(progress.totals.duration_s)
-        hurry = self.itinerary.plan.finish_s > progress.terms.duration_s.high - 1.5 * RESERVE_S
+        spare_s = progress.terms.duration_s.high - self.itinerary.plan.finish_s
+        self._hurry = spare_s < (2.5 if self._hurry else 1.5) * RESERVE_S
         # A brisk band is narrow, which a tame driver cannot afford.
-        self._pace.decide(self.cold, hurry and not wide)
+        self._pace.decide(self.cold, self._hurry and not wide)
         if self._swings.pace or self._pace.pace != "usual":
             return self._swings.pace or self._pace.pace
         if ahead and ahead.idle_s > 0:

@@ -87,7 +87,7 @@ class Totals:
     def drive(
         self, terms: Terms, speed_kmh: float, seconds: float, part: int | None = None
     ) -> None:
-        """Add time at one speed, without accelerating. `part` overrides the part that the speed belongs to."""
+        """Add time at one speed, without accelerating, to its own part or to `part`."""
         km = speed_kmh * seconds / SECONDS_PER_HOUR
         part = terms.part_of(speed_kmh) if part is None else part
         stretches = [self.parts[part], *(self.bins[index] for index in terms.bins_of(speed_kmh))]

@@ -54,7 +54,7 @@ def attach(
     now = records.utc_now()
     with JournalWriter(session) as journal:
         journal.write(records.Setup("check", now, VERSION, simulated=result.simulated))
-        text = f"The {what} {_WORDS[result.status]}, on the run {Path(data['run']).name}."
+        text = f"The {what} {_WORDS[result.status]}. Its recording is '{Path(data['run']).name}'."
         journal.write(records.Attempt(name, now, text, checks=result.checks, data=data))
         journal.seal("check")
     if journal.error:

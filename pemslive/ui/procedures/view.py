@@ -95,7 +95,8 @@ class DayView(View, Panel):
         return troubles_before(step_id, state, frame) if state and step_id else ""
 
     def check_consume_key(self, key: str, character: str | None) -> bool:
-        return self._typing and character is not None and character.isprintable()
+        # Textual knows no character for the key "plus" when it lists the bindings.
+        return self._typing and (character.isprintable() if character else key == "plus")
 
     def on_key(self, event: events.Key) -> None:
         if self._typing and event.key == "enter":
