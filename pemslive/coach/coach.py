@@ -124,6 +124,8 @@ class Coach:
             self._final = planned_totals(self.terms, progress.totals, self._steering.itinerary.plan)
             heading = self._final.figures(self.terms, progress.percentiles())
         raised = rule_alerts.heading_alerts(progress, self._final, heading, fixed=ahead is not None)
+        if not ahead and not self.is_valid:
+            raised += rule_alerts.time_alerts(progress, self._steering.itinerary.plan)
         checks = {check.id: check for check in self._live.checks}
         raised += rule_alerts.late_alerts(checks, progress, self._final)
         raised += rule_alerts.emission_alerts(self._live.provisional, progress.totals.km)

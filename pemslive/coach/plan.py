@@ -29,6 +29,10 @@ class Plan(NamedTuple):
     # The finish if the shares only just get inside their ranges.
     quickest_s: float
 
+    def is_tight(self, now_s: float, longest_s: float) -> bool:
+        """Tell whether a usual delay would leave even the quickest finish too late."""
+        return self.quickest_s + _DELAY * (self.quickest_s - now_s) > longest_s
+
 
 def make_plan(terms: Terms, totals: Totals, usual_kmh: list[float], asked: list[Stretch]) -> Plan:
     """Plan the rest of the trip.

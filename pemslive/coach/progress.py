@@ -2,12 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
 
 from pemslive.coach.terms import Terms
 from pemslive.coach.totals import Stretch, Totals
 from pemslive.live.counter import TripCounter
 from pemslive.live.dynamics import DynamicsTracker
+from pemslive.model.trip import Floats
 from pemslive.model.units import KMH_PER_MS, SECONDS_PER_HOUR
 
 
@@ -24,7 +24,7 @@ class Progress:
         self.standing_s = 0
         # The v·a of the second before this one if it was accelerating, else zero. Never smoothed.
         self.va = 0.0
-        self._va: list[Sequence[float]] = [() for _ in terms.bins]
+        self._va: list[Floats | list[float]] = [[] for _ in terms.bins]
         self._before_kmh = (math.nan, math.nan)
 
     def update(self, speed_kmh: float | None) -> None:

@@ -46,7 +46,9 @@ def explain(deadlock: Deadlock, progress: Progress) -> Loss:
     others = [rule_id for rule_id in deadlock.rule_ids if rule_id != "duration"] or ["duration"]
     # A figure that is already over its limit is the cause; what it drags along is not.
     figures = progress.totals.figures(terms, progress.percentiles())
-    others.sort(key=lambda i: not (i in figures and figures[i][0] > terms.aim(i).high))
+    over = {i for i in others if i in figures and figures[i][0] > terms.aim(i, figures[i][1]).high}
+    # A share is over its limit for much of any trip, so another such figure says more.
+    others.sort(key=lambda i: (i not in over, i in terms.share_ids))
     titles = [terms.rules.by_id[rule_id].title for rule_id in others]
     names = listed([title[0].lower() + title[1:] for title in titles])
     left_s = 60 * terms.voiding("duration").high - progress.totals.duration_s

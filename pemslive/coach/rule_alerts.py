@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from pemslive.coach.plan import Plan
 from pemslive.coach.progress import Progress
 from pemslive.coach.terms import FAST, PARTS, TOWN, Terms
 from pemslive.coach.totals import Projected, Totals, breaches
@@ -125,6 +126,16 @@ def heading_alerts(
         text = f"{missing_s} s of data are missing; this trip can afford about {may_miss_s:.0f} s."
         alerts.append(Alert("completeness", "warning", text))
     return alerts
+
+
+def time_alerts(progress: Progress, plan: Plan) -> list[Alert]:
+    """Warn while there is still time that the distances to come leave none to spare."""
+    now_s, longest_s = progress.totals.duration_s, progress.terms.duration_s.high
+    if plan.quickest_s <= now_s or not plan.is_tight(now_s, longest_s):
+        return []
+    needed_min, left_min = (plan.quickest_s - now_s) / 60, (longest_s - now_s) / 60
+    text = f"Time is short: the rest needs about {needed_min:.0f} min, and {left_min:.0f} are left."
+    return [Alert("duration", "warning", text)]
 
 
 def is_telling(rule_id: str, progress: Progress, final: Totals, fixed: bool, least: float) -> bool:

@@ -16,6 +16,8 @@ _SHORTEST_S, _LONGEST_S = 40, 90
 _PATIENCE_S = 70
 # On a route, the share is that on arrival, with the stops still to come.
 _ROUTE_ASK_BELOW = 0.04
+# That share dips for a moment just before a place where the earlier trip stood.
+_ROUTE_SURE_S = 30
 _SETTLE_S = 20
 _FIRST_AT_S, _RIPE_S = 480, 2400
 
@@ -30,6 +32,7 @@ class StopCoach:
         self._asked_s = 0
         self._since_s = 0
         self._in_town_s = 0
+        self._owing_s = 0
         self._has_stood = False
         # Requests on end that came to nothing. Each puts the next one further off.
         self._ignored = 0
@@ -63,7 +66,10 @@ class StopCoach:
         rested &= progress.totals.duration_s >= _FIRST_AT_S
         if may_start and rested and self._in_town_s >= _SETTLE_S and not progress.standing_s:
             length_s = self._length_s(ahead, _ASK_BELOW - _SPARING * (sparing and not urgent))
-            self.wanted_s, self._asked_s, self._has_stood = length_s, 0, False
+            self._owing_s = self._owing_s + 1 if length_s else 0
+            if not ahead or self._owing_s >= _ROUTE_SURE_S:
+                self.wanted_s, self._asked_s, self._has_stood = length_s, 0, False
+                self._owing_s = 0
 
     def _length_s(self, ahead: Ahead | None, ask_below: float) -> int:
         terms, totals = self._progress.terms, self._progress.totals

@@ -162,6 +162,14 @@ def test_standing_with_the_engine_off_after_a_valid_trip_stays_complete(good):
 
 
 def test_hard_accelerations_that_cannot_be_diluted_are_lost():
-    answers = statuses(joined(town(200), road(1500, 95, 140, 6.0)))
-    assert answers[-1].outlook != "lost" or answers[-1].alerts[0].id == "va_pos_95.motorway"
-    assert first_alert(answers, "va_pos_95.motorway") is not None
+    speeds = np.array(joined(town(3400), road(1600, 62, 88, 5.2)))
+    # No mean speed of the rural bin allows more. Each such second needs 19 milder ones.
+    most_va = 0.0742 * 90 + 18.966
+    acceleration_ms2 = np.gradient(speeds) / 3.6
+    counted = (speeds > 60) & (acceleration_ms2 > 0.1)
+    hard = np.cumsum(counted & (speeds / 3.6 * acceleration_ms2 > most_va))
+    time_left_s = 7200 - np.arange(len(speeds))
+    hopeless = int(np.argmax(20 * (hard - 2) - np.cumsum(counted) > time_left_s))
+    answers = statuses(speeds[: hopeless + 2].tolist())
+    assert first_alert(answers, "va_pos_95.rural") < first_lost(answers) <= hopeless
+    assert answers[-1].alerts[0].id == "va_pos_95.rural"
