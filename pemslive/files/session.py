@@ -1,6 +1,7 @@
 """Reading a session as a trip."""
 
 import math
+import struct
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,14 +29,17 @@ class _Table:
 
     def __init__(self) -> None:
         self._blocks: dict[tuple[str, ...], tuple[array[float], array[float]]] = {}
+        self._names: tuple[str, ...] | None = None
 
     def add(self, second: Second) -> None:
         names = tuple(second.values)
-        if names not in self._blocks:
-            self._blocks[names] = (array("d"), array("d"))
-        times, values = self._blocks[names]
+        if names != self._names:
+            self._names = names
+            self._block = self._blocks.setdefault(names, (array("d"), array("d")))
+        times, values = self._block
         times.append(second.time_s)
-        values.extend(second.values.values())
+        # Several times as fast as extend(), which converts one number at a time.
+        values.frombytes(struct.pack(f"{len(names)}d", *second.values.values()))
 
     def count(self) -> int:
         return sum(len(times) for times, _ in self._blocks.values())

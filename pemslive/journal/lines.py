@@ -4,6 +4,7 @@ A line ends with `,"n":NUMBER,"hash":"HEX"}`. HEX is the SHA-256 of the previous
 followed by this line's bytes up to `,"hash"`. Line ends are not hashed.
 """
 
+from binascii import hexlify
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -51,6 +52,12 @@ def stated_number(line: bytes) -> int | None:
 def true_hash(line: bytes, previous: bytes) -> bytes:
     """Return the hash that a line must state if it follows one with the hash `previous`."""
     return sha256(previous + line[:-_SUFFIX_LENGTH]).hexdigest().encode()
+
+
+def hash_if_intact(data: bytes, previous: bytes) -> bytes | None:
+    """Return the hash of a line, with its LF, that stands as it was written after `previous`."""
+    digest = hexlify(sha256(previous + data[: -_SUFFIX_LENGTH - 1]).digest())
+    return digest if data.endswith(_HASH_KEY + digest + b'"}\n') else None
 
 
 def to_record(line: bytes) -> Record | None:

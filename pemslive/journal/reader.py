@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterator
 from pathlib import Path
 
-from pemslive.journal.lines import Tip, stated_hash, stated_number, to_record, true_hash
+from pemslive.journal.lines import Tip, hash_if_intact, stated_hash, stated_number, to_record, true_hash
 from pemslive.journal.records import FORMAT, JOURNAL_NAME, Header, Record
 from pemslive.model.errors import InputError, unreadable
 
@@ -67,6 +67,14 @@ class JournalReader:
             with self.path.open("rb", buffering=1 << 18) as file:
                 file.seek(self.position)
                 while data := file.readline(MAX_LINE_BYTES):
+                    # Nearly every line takes this short way.
+                    if self._hash and (digest := hash_if_intact(data, self._hash)):
+                        self.position += len(data)
+                        self.line_count += 1
+                        self._hash = digest
+                        self._last_whole = line = data[:-1]
+                        yield line
+                        continue
                     line = data.rstrip(b"\r\n")
                     if not self.position:
                         line = line.removeprefix(codecs.BOM_UTF8)
