@@ -6,7 +6,6 @@ sets. The literal implementation is the loop-by-loop one in tests/support/litera
 times as long is the same one driven ten times over, and memory is the peak that tracemalloc sees.
 A file holds the plain trip file's columns with seven digits, as a logger writes them. The time of
 each further file is that of a call with 21 files less that of a call with one, divided by 20.
-The live step is the streaming evaluator's alone, without the coach's forecast.
 """
 
 import subprocess
@@ -22,12 +21,11 @@ import numpy as np
 
 from pemslive import config
 from pemslive.evaluation.evaluate import evaluate
-from pemslive.live.evaluator import LiveEvaluator
 from pemslive.model.trip import Trip
 from pemslive.rules.load import BUILT_IN, load_rules
 from pemslive.simulators.trips import simulated_trip
 from tests.support.literal.whole import green_ncap
-from tests.support.made_trips import as_list, samples_of
+from tests.support.made_trips import as_list
 
 SECONDS = 7200
 FURTHER_FILES = 20
@@ -125,33 +123,11 @@ def _from_files(trip: Trip, literal_ms: float) -> list[Row]:
     ]
 
 
-def _live_step_ms(trip: Trip, rules: str) -> np.ndarray:
-    live = LiveEvaluator(load_rules(rules), trip.vehicle, trip.measurement)
-    times = []
-    for sample in samples_of(trip):
-        start = time.thread_time()
-        live.step(sample)
-        times.append(time.thread_time() - start)
-    return 1000 * np.array(times)
-
-
-def _live(trip: Trip) -> list[Row]:
-    # Whole km/h make Japan's rules smooth the speed, which is the most work for a step.
-    coarse = replace(trip, columns=trip.columns | {"speed_kmh": trip.columns["ecu_speed_kmh"]})
-    step_ms, smoothing_ms = _live_step_ms(trip, "green-ncap"), _live_step_ms(coarse, "japan")
-    growth = np.median(step_ms[-1200:]) / np.median(step_ms[:1200])
-    return [
-        ("Evaluator's live step, 99th percentile", f"{np.percentile(step_ms, 99):.2f} ms", "2 ms"),
-        ("The same while smoothing", f"{np.percentile(smoothing_ms, 99):.2f} ms", "2 ms"),
-        ("Its last 20 minutes against its first", f"{growth:.2f} times", "flat"),
-    ]
-
-
 def measure() -> list[Row]:
     """Return each figure, what was measured, and its target."""
     trip = two_hours()
     literal_ms = _literal_ms(trip)
-    return _in_process(trip, literal_ms) + _from_files(trip, literal_ms) + _live(trip)
+    return _in_process(trip, literal_ms) + _from_files(trip, literal_ms)
 
 
 if __name__ == "__main__":
