@@ -19,6 +19,8 @@ Response = Annotated[float, Meta(ge=-1e5, le=1e6)]
 _LEAST_BAG_TO_AIR = 0.9
 # And each of two small readings may be 2 ppm off (Appendix 3, 1.3.7).
 _TWO_ERRORS_PPM = 4.0
+# An analyser that was just set to its span gas cannot read this far from it.
+_MOST_SPAN_ERROR = 0.25
 
 
 class Cell(Settings, frozen=True):
@@ -39,6 +41,10 @@ class Analyser(Settings, frozen=True):
     post_zero_ppm: Response
     post_span_ppm: Response
     range_ppm: Amount | None = None
+
+    def __post_init__(self) -> None:
+        if abs(self.pre_span_ppm / self.span_gas_ppm - 1) > _MOST_SPAN_ERROR:
+            raise ValueError("pre_span_ppm is far from span_gas_ppm. Give both in ppm.")
 
 
 class Filter(Settings, frozen=True):
@@ -112,11 +118,21 @@ class Bag(Diluted, frozen=True, kw_only=True):
                     f"air_{gas}_ppm is far above the diluted exhaust's {bag_ppm:g} ppm. Check both."
                 )
 
+    @property
+    def counts_per_cm3(self) -> tuple[float, ...]:
+        """Return the particle counter's readings, of which there may be none."""
+        if self.pn_per_cm3 is None:
+            return ()
+        return self.pn_per_cm3 if isinstance(self.pn_per_cm3, tuple) else (self.pn_per_cm3,)
+
+    @property
+    def hydrocarbons_key(self) -> str:
+        """Name the reading that counts. A heated FID replaces the bag (5.6.6)."""
+        return "thc_ppm" if self.heated_fid_ppm is None else "heated_fid_ppm"
+
     def diluted_ppm(self, gas: str) -> float | None:
-        """Return a gas in the diluted exhaust. A heated FID's mean replaces the bag (5.6.6)."""
-        reading = getattr(self, f"{gas}_ppm")
-        if gas == "thc" and self.heated_fid_ppm is not None:
-            reading = self.heated_fid_ppm
+        """Return a gas in the diluted exhaust, as its mean over the phase."""
+        reading = getattr(self, self.hydrocarbons_key if gas == "thc" else f"{gas}_ppm")
         return time_mean(reading) if isinstance(reading, tuple) else reading
 
 

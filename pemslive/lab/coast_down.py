@@ -45,6 +45,10 @@ class Track(Settings, frozen=True):
     cross_wind_m_s: Wind | None = None
     slope_pct: Annotated[float, Meta(ge=-30, le=30)] | None = None
 
+    def __post_init__(self) -> None:
+        if self.peak_wind_m_s is not None and self.peak_wind_m_s < (self.mean_wind_m_s or 0):
+            raise ValueError("peak_wind_m_s is below mean_wind_m_s. Check if they are swapped.")
+
 
 class CoastDown(Settings, frozen=True):
     """Each run is timed from `delta_kmh` above its speed to as much below."""
@@ -85,7 +89,11 @@ def coast_down(test: CoastDown) -> CoastDownResult:
     for index, run in enumerate(test.run):
         if run.speed_kmh < test.delta_kmh:
             raise ReadingError(("run", index, "speed_kmh"), "is below delta_kmh. Correct one.")
-        by_speed.setdefault(run.speed_kmh, []).append(run)
+        runs = by_speed.setdefault(run.speed_kmh, [])
+        runs.append(run)
+        if run.rolling_share not in (None, _makers_share(runs)):
+            message = "differs from an earlier run's at this speed. Give one for each speed."
+            raise ReadingError(("run", index, "rolling_share"), message)
     inertia_kg = test.inertia_kg or load_class(test.reference_mass_kg).inertia_kg
     speeds = [_at_speed(test, by_speed[kmh], inertia_kg) for kmh in sorted(by_speed)]
     checks = list(_track_checks(test.track))
@@ -161,4 +169,7 @@ def _notes(by_speed: dict[float, list[RunPair]]) -> Iterator[str]:
     if from_table:
         yield "Without the maker's rolling_share, the table of Appendix 7, 5.1.1.2.8 is used."
     if unlisted := [f"{kmh:g}" for kmh in from_table if kmh not in listed]:
-        yield f"That table has no row for {', '.join(unlisted)} km/h, so it is interpolated."
+        yield (
+            f"That table has no row for {', '.join(unlisted)} km/h. It is interpolated between "
+            "its rows, and held beyond them."
+        )

@@ -1,5 +1,7 @@
 """Particulate mass from the weights of filters (UN R83 Annex 4, 5.6.7 and Appendix 4)."""
 
+from msgspec.structs import replace
+
 from pemslive.lab import formulas
 from pemslive.lab.bags import Filter, Particulates, Weighing
 from pemslive.lab.outcome import judge
@@ -9,6 +11,12 @@ from pemslive.model.settings import Keys
 
 # A greater loss cannot be weighing error: the two weights are swapped or mistyped.
 _MOST_FILTER_LOSS_MG = 0.02
+# A filter clogs long before it holds this share of its own weight.
+_MOST_FILTER_GAIN = 0.5
+_MAKERS_CHOICE = (
+    "The reference filters held, so the maker may accept the weights or void the test "
+    "(Appendix 4, 2.3)."
+)
 
 
 def emitted_mg(
@@ -38,9 +46,15 @@ def weighing_checks(pm: Particulates) -> list[Check]:
             checks.append(
                 judge("weighing_humidity", air.humidity_pct, f"weighing_humidity.{when}", when)
             )
-    if pm.reference_change_ug is not None:
-        checks.append(judge("reference_filters", pm.reference_change_ug))
-    return checks
+    if pm.reference_change_ug is None:
+        return checks
+    references = judge("reference_filters", pm.reference_change_ug)
+    if references.status == "pass":
+        checks = [
+            replace(check, binding=False, note=_MAKERS_CHOICE) if check.status == "fail" else check
+            for check in checks
+        ]
+    return [*checks, references]
 
 
 def _load_mg_l(pm: Particulates, sample: Filter, keys: Keys) -> float:
@@ -57,6 +71,10 @@ def _gain_mg(pm: Particulates, before_mg: float, after_mg: float, keys: Keys) ->
     if gain_mg < -_MOST_FILTER_LOSS_MG:
         raise ReadingError(
             keys, f"the filter lost {-gain_mg:.3f} mg. Check whether its weights are swapped."
+        )
+    if gain_mg > _MOST_FILTER_GAIN * before_mg:
+        raise ReadingError(
+            keys, f"the filter gained {gain_mg:.1f} mg, which it cannot hold. Check both weights."
         )
     return gain_mg
 

@@ -121,7 +121,7 @@ def _phase(test: TypeOneTest, index: int) -> PhaseResult:
         raise ReadingError(
             ("phase", index, "co2_pct"), "is more than undiluted exhaust holds. Check the reading."
         )
-    readings_ppm = {
+    readings_ppm: dict[BagGas, tuple[float, float]] = {
         "co2": (bag.co2_pct * PPM_PER_PERCENT, bag.air_co2_pct * PPM_PER_PERCENT),
         "co": (bag.co_ppm, bag.air_co_ppm),
         "nox": (bag.nox_ppm, bag.air_nox_ppm),
@@ -129,7 +129,15 @@ def _phase(test: TypeOneTest, index: int) -> PhaseResult:
     }
     if bag.ch4_ppm is not None and bag.air_ch4_ppm is not None:
         readings_ppm["ch4"] = (bag.ch4_ppm, bag.air_ch4_ppm)
-    corrected_ppm = {
+    for gas, (bag_ppm, _) in readings_ppm.items():
+        analyser = test.analysers.get(gas)
+        if analyser and analyser.range_ppm and bag_ppm > analyser.range_ppm:
+            key = {"co2": "co2_pct", "thc": bag.hydrocarbons_key}.get(gas, f"{gas}_ppm")
+            raise ReadingError(
+                ("phase", index, key),
+                f"{bag_ppm:g} ppm is beyond analysers.{gas}.range_ppm. Correct one of the two.",
+            )
+    corrected_ppm: dict[str, float] = {
         gas: formulas.without_background(*pair, dilution) for gas, pair in readings_ppm.items()
     }
     volume_l = bag.volume_l(test.cell.pressure_kpa)
@@ -151,9 +159,8 @@ def _amounts(test: TypeOneTest, index: int, phase: PhaseResult, factor: float) -
             f"and the volume of {phase.volume_l:.0f} L.",
         )
     amounts["nox"] *= factor
-    if bag.pn_per_cm3 is not None and bag.pn_dilution:
-        counts = bag.pn_per_cm3 if isinstance(bag.pn_per_cm3, tuple) else (bag.pn_per_cm3,)
-        mean = statistics.fmean(counts)
+    if bag.pn_dilution:
+        mean = statistics.fmean(bag.counts_per_cm3)
         amounts["pn"] = formulas.particle_count(phase.volume_l, mean, bag.pn_dilution)
     if test.pm and bag.filter:
         keys = ("phase", index, "filter")
@@ -186,6 +193,10 @@ def _checks(test: TypeOneTest, humidity_g_kg: float) -> Iterator[Check]:
         gases.append("ch4")
     for gas in gases:
         yield from _rechecks(test, gas)
+    # A dilution of 1 marks readings that are already multiplied by it.
+    counts = [max(bag.counts_per_cm3) for bag in test.phase if (bag.pn_dilution or 1) > 1]
+    if counts:
+        yield judge("particle_counter", max(counts))
     if test.pm:
         yield from weighing_checks(test.pm)
 
@@ -210,6 +221,9 @@ def _rechecks(test: TypeOneTest, gas: BagGas) -> Iterator[Check]:
 def _notes(test: TypeOneTest, total: Mapping[str, float]) -> Iterator[str]:
     if "pn" in test.ki.factor or "pn" in test.ki.offset:
         yield "The Ki for pn is not applied: 5.6.9.1 exempts particle number."
+    for name in (*test.ki.factor, *test.ki.offset):
+        if amount_key(name) not in total:
+            yield f"The Ki for {name} is not applied, as {name} is not measured."
     if test.pm and test.pm.background:
         yield "The particulate background is subtracted, which 5.2.4 forbids for type approval."
     for key, value in total.items():

@@ -95,11 +95,18 @@ def test_coast_down_recovers_a_known_road_load(track, result_of):
 
 
 def test_coast_down_failures(track, result_of):
-    track["track"] |= {"mean_wind_m_s": 3, "pressure_kpa": 89}
+    track["track"] |= {"mean_wind_m_s": 3, "peak_wind_m_s": 4, "pressure_kpa": 89}
     track["run"] = coasting([9.8, 10, 10, 10.2]) + coasting([20] * 3, 50)
     result = result_of("coast-down", track)
     assert failed(result) == ["air_density", "mean_wind", "statistical_accuracy.90"]
     assert checks(result)["statistical_accuracy.50"]["status"] == "not_evaluated"
+
+
+def test_coast_down_readings_that_contradict_each_other(track, tmp_path):
+    runs = coasting([10], rolling_share=0.3) + coasting([10]) + coasting([10], rolling_share=0.6)
+    assert "run.rolling_share" in refusal("coast-down", written(tmp_path, track | {"run": runs}))
+    track["track"] |= {"mean_wind_m_s": 2.9, "peak_wind_m_s": 1.4}
+    assert "peak_wind_m_s is below" in refusal("coast-down", written(tmp_path, track))
 
 
 def test_the_rollers_must_match_the_road_more_closely_above_20_kmh(track, result_of):

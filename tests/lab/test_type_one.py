@@ -207,3 +207,43 @@ def test_impossible_conditions_are_named(bags, tmp_path):
     assert "cell.humidity_pct" in message(cell=AIR | {"temp_k": 320, "humidity_pct": 90})
     with_filter(bags)["pm"]["filter"]["after_mg"] = 99
     assert "pm.filter.after_mg" in message()
+    bags["pm"]["filter"]["after_mg"] = 1005
+    assert "pm.filter.after_mg: the filter gained 905" in message()
+
+
+def test_rechecks_in_another_unit_than_their_gas_cannot_pass(bags, tmp_path):
+    # A third of the span is lost, which would count as 0.003 % of a span gas in ppm.
+    bags["analysers"]["co2"] = analyser(span_gas_ppm=18_000, pre_span_ppm=1.8, post_span_ppm=1.2)
+    assert "pre_span_ppm is far from span_gas_ppm" in refusal("type1", written(tmp_path, bags))
+
+
+@pytest.mark.parametrize(("gas", "key"), [("co2", "co2_pct"), ("co", "co_ppm"), ("thc", "thc_ppm")])
+def test_a_reading_beyond_its_analysers_range_is_named(bags, tmp_path, gas, key):
+    bags["analysers"][gas] = analyser(range_ppm=99)
+    message = refusal("type1", written(tmp_path, bags))
+    assert f"phase.{key}: " in message
+    assert f"analysers.{gas}.range_ppm" in message
+
+
+@pytest.mark.parametrize(
+    ("counts", "dilution", "expected"),
+    [([5, 9999], 100, []), ([5, 10_000], 100, ["particle_counter"]), (50_000, 1, [])],
+)
+def test_the_particle_counter_must_stay_in_its_range(bags, result_of, counts, dilution, expected):
+    bags["phase"][0] |= {"pn_per_cm3": counts, "pn_dilution": dilution}
+    assert failed(result_of(bags)) == expected
+
+
+@pytest.mark.parametrize(
+    ("references", "status"),
+    [({}, "fail"), ({"reference_change_ug": 5}, "pass"), ({"reference_change_ug": -6}, "fail")],
+)
+def test_steady_reference_filters_save_a_weighing_in_a_warm_room(
+    bags, result_of, references, status
+):
+    result = result_of(with_filter(bags, after=AIR | {"temp_k": 299}, **references))
+    assert (result["status"], failed(result)[0]) == (status, "weighing_temperature.after")
+
+
+def test_a_ki_for_what_was_not_measured_is_told(bags, result_of):
+    assert "pm is not measured" in result_of(bags | {"ki": {"factor": {"pm": 1.1}}})["notes"][0]
