@@ -158,7 +158,13 @@ def validate(
         if tolerance.required or gas in pems or laboratory is not None:
             comparison.append(_compared(gas, pems.get(gas), laboratory))
             lack = _lack(gas, gas in pems, laboratory, factor)
-            checks.append(_gas_check(comparison[-1], tolerance, limits.clause, lack))
+            # What the PEMS measures for a limit, or beside the laboratory, needs its comparison.
+            due = gas in pems and (gas in rules.final.judged or laboratory is not None)
+            rule = _gas_rule(comparison[-1], tolerance, limits.clause)
+            if gas == "co" and rules.instruments.co_only_if_used and not _uses_co(trip, test):
+                checks.append(judge_one(rule, _unused_co(comparison[-1])))
+            else:
+                checks.append(_gas_check(comparison[-1], rule, lack, tolerance.required or due))
     checks.append(_distance_check(test, lab, limits, speed_source or test.speed.source))
     checks += _reference_check(reference, limits)
     return ValidationResult(
@@ -236,13 +242,25 @@ def _rule(name: str, title: str, unit: str, clause: str, allowed: float) -> Rule
     )  # fmt: skip
 
 
-def _gas_check(one: Comparison, tolerance: Agreement, clause: str, lack: str) -> Check:
+def _gas_rule(one: Comparison, tolerance: Agreement, clause: str) -> Rule:
     allowed = allowed_difference(tolerance, one.laboratory or 0)
-    rule = _rule(one.gas, GAS_LABELS[one.gas], one.unit, clause, allowed)
+    return _rule(one.gas, GAS_LABELS[one.gas], one.unit, clause, allowed)
+
+
+def _uses_co(trip: Trip, test: Prepared) -> bool:
+    return bool(trip.measurement.dry) or "lambda" in (test.emitted.flow_source or "")
+
+
+def _unused_co(one: Comparison) -> Figure:
+    """Japan Sheet 3, Table 1, note 2."""
+    return Figure(one.difference, note="CO does not enter the calculation.", applies=False)
+
+
+def _gas_check(one: Comparison, rule: Rule, lack: str, needed: bool) -> Check:
     if one.difference is not None:
         note = f"PEMS {one.pems:.4g}, laboratory {one.laboratory:.4g} {one.unit}."
         return judge_one(rule, Figure(one.difference, note=note))
-    return judge_one(msgspec.structs.replace(rule, binding=tolerance.required), Figure(note=lack))
+    return judge_one(msgspec.structs.replace(rule, binding=needed), Figure(note=lack))
 
 
 def _distance_check(

@@ -77,6 +77,31 @@ def test_japan_does_not_compare_particles(inputs):
     assert (japan["status"], "Sheet 3" in japan["checks"][0]["clause"]) == ("pass", True)
 
 
+def test_japan_compares_co_only_where_the_flow_depends_on_it(inputs):
+    def co_status(pems, rules):
+        result = lab(*inputs(pems, co_mg_km=900), "--rules", rules)
+        return checks(result)["validation.co"]["status"]
+
+    assert (co_status({}, "japan"), co_status({}, "green-ncap")) == ("not_applicable", "fail")
+    by_lambda = {"exhaust_flow_kg_s": None, "air_flow_g_s": 19, "ambient_humidity_g_kg": 8}
+    assert co_status(by_lambda, "japan") == "fail"
+
+
+@pytest.mark.parametrize(
+    ("pems", "laboratory", "rules", "status"),
+    [
+        ({"pn_per_m3": 2e11}, {}, "green-ncap", "pass"),
+        ({"pn_per_m3": 2e11}, {}, "eu-6e", "not_evaluated"),
+        ({}, {"pn_per_km": 2e11}, "eu-6e", "pass"),
+        ({}, {"co_mg_km": None}, "green-ncap", "pass"),
+        ({}, {"co_mg_km": None}, "acea-2014", "not_evaluated"),
+        ({"co_ppm": [50] * 500 + [None] * 500}, {}, "green-ncap", "not_evaluated"),
+    ],
+)
+def test_which_comparisons_may_be_lacking(inputs, pems, laboratory, rules, status):
+    assert lab(*inputs(pems, **laboratory), "--rules", rules)["status"] == status
+
+
 def test_distance_counts_only_for_an_ecu_speed(inputs):
     assert failed(lab(*inputs({"speed_kmh": None, "ecu_speed_kmh": 36.9}))) == []
     assert failed(lab(*inputs({"speed_kmh": None, "ecu_speed_kmh": 37}))) == ["validation.distance"]
