@@ -79,6 +79,15 @@ class Cycle(msgspec.Struct, frozen=True, kw_only=True):
         """Return the gear prescribed at a time, if any is."""
         return next((gear for start_s, gear in reversed(self.gears) if start_s <= time_s), None)
 
+    def slows_to_kmh(self, time_s: float) -> float | None:
+        """Return the speed at which a deceleration ends, or None outside one."""
+        if self.speed_kmh(time_s) >= self.speed_kmh(time_s - 0.5):
+            return None
+        second = min(math.ceil(time_s), self.duration_s)
+        while second < self.duration_s and self.speeds_kmh[second + 1] < self.speeds_kmh[second]:
+            second += 1
+        return self.speeds_kmh[second]
+
     def changes_phase(self, start_s: float, end_s: float) -> bool:
         """Tell whether the target's slope changes in a span, give or take the time tolerance."""
         first = max(math.ceil(start_s - self.tolerance.time_s), 1)

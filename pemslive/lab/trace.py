@@ -166,13 +166,16 @@ class TraceJudge:
             self._outside.side, self._outside.beyond_kmh = side, beyond_kmh
 
     def _excuse(self, point: Point) -> Excuse | None:
-        """Say why the vehicle may be too slow (UN R83 Annex 4, 5.1.3.1 and 5.1.3.4)."""
+        """Say why the vehicle may be too slow (UN R83 Annex 4, 5.1.3.1, 5.1.3.4 and 5.4.4.3)."""
         if (point.pedal_pct or 0) >= FULL_PEDAL_PCT:
             return "full_pedal"
-        cycle = self.cycle
-        slowing = cycle.speed_kmh(point.time_s) < cycle.speed_kmh(point.time_s - 0.5)
-        free = cycle.tolerance.free_deceleration and slowing and point.brake_on == 0
-        return "unbraked" if free else None
+        allowed = self.cycle.tolerance
+        if not allowed.free_deceleration or point.brake_on != 0:
+            return None
+        # It may reach the next operation's speed early, and must then hold that speed.
+        end_kmh = self.cycle.slows_to_kmh(point.time_s)
+        held = end_kmh is not None and point.speed_kmh >= end_kmh - allowed.speed_kmh
+        return "unbraked" if held else None
 
     def _close(self, end_s: float) -> None:
         if self._outside:

@@ -89,6 +89,17 @@ def test_slowing_early_is_excused_only_if_known_to_be_unbraked(judged):
     assert spans(judged(early, brake_on=np.ones(1181))) == spans(judged(early)) == [(1130, 10)]
 
 
+def test_slowing_early_must_end_at_the_next_steady_speed(judged):
+    # The target falls from 70 km/h at second 891 to 50 km/h at 899.
+    def coasting_at(kmh):
+        speeds = np.array(NEDC, dtype=float)
+        speeds[894:898] = kmh
+        return judged(speeds, brake_on=np.zeros(1181))
+
+    assert coasting_at(48)["status"] == "pass"
+    assert spans(coasting_at(47)) == [(894, 4)]
+
+
 def test_missing_seconds_never_pass(judged):
     holed = judged([*NEDC[:500], None, None, None, *NEDC[503:]])
     assert (holed["status"], spans(holed, "gaps")) == ("not_evaluated", [(500, 3)])
