@@ -142,7 +142,8 @@ def _columns(key: str, table: Mapping[str, Any]) -> RenderableType:
 def _rows(key: str, rows: Sequence[Mapping[str, Any]]) -> RenderableType:
     flat = [dict(_flattened(row)) for row in rows[:_MOST_ROWS]]
     cut = f" (the first {_MOST_ROWS} of {len(rows)})" if len(rows) > _MOST_ROWS else ""
-    table = _table([_label(name) for name in flat[0]], [list(row.values()) for row in flat])
+    names = [name for name in flat[0] if any(row[name] is not None for row in flat)]
+    table = _table(list(map(_label, names)), [[row[name] for name in names] for row in flat])
     return Group(Text(_label(key) + cut, "bold"), table)
 
 

@@ -128,6 +128,8 @@ def assess_family(table: VehicleTypes) -> FamilyResult:
         names.add(vehicle.name)
     groups = _split(table.vehicle)
     notes = ["These are no family. They can be split as shown."] if groups[1:] else []
+    if table.vehicle[1:] and len({vehicle.type_name for vehicle in table.vehicle}) == 1:
+        notes.append("A single emission type may be a family of its own, with one test (2.4).")
     return FamilyResult(
         checks=list(_checks(table.vehicle)),
         notes=notes,
@@ -138,7 +140,7 @@ def assess_family(table: VehicleTypes) -> FamilyResult:
 
 def _parts(text: str) -> list[str]:
     parts = re.split(r"[+,;/]", unicodedata.normalize("NFKC", text).casefold())
-    return [words for part in parts if (words := " ".join(re.findall(r"\w+", part)))]
+    return [letters for part in parts if (letters := re.sub(r"[\W_]", "", part))]
 
 
 def _volume_check(largest_cm3: float, smallest_cm3: float) -> Check:
@@ -149,7 +151,8 @@ def _volume_check(largest_cm3: float, smallest_cm3: float) -> Check:
 
 def _checks(vehicles: Sequence[VehicleType]) -> Iterator[Check]:
     for criterion, clause in CRITERIA.items():
-        kinds = sorted({vehicle.trait(criterion) for vehicle in vehicles})
+        spellings = {one.trait(criterion): str(getattr(one, criterion)) for one in vehicles}
+        kinds = sorted(spellings.values())
         check = judge("family_criterion", len(kinds), criterion, criterion)
         note = f"Found {', '.join(kinds)}." if kinds[1:] else ""
         yield msgspec.structs.replace(check, clause=f"{check.clause}, {clause}", note=note)
@@ -185,13 +188,14 @@ def _requirements(vehicles: Sequence[VehicleType]) -> Callable[[VehicleType], li
     """Return what tells the requirements of 3.2.1 to 3.2.5 that a vehicle meets."""
     ratios = [vehicle.power_to_mass_w_kg for vehicle in vehicles]
     volumes = [vehicle.engine_cm3 for vehicle in vehicles]
+    gearboxes = {one.trait("transmission"): one.transmission for one in reversed(vehicles)}
     ends = (("highest", max(ratios), max(volumes)), ("lowest", min(ratios), min(volumes)))
 
     def met_by(vehicle: VehicleType) -> list[str]:
         components = [part for part in _parts(vehicle.aftertreatment) if part != "none"]
         met = [
             f"fuel {'+'.join(sorted(vehicle.fuel_set))}",
-            f"transmission {vehicle.trait('transmission')}",
+            f"transmission {gearboxes[vehicle.trait('transmission')]}",
             f"{len(components)} aftertreatment components",
         ]
         for end, ratio, volume_cm3 in ends:

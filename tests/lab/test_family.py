@@ -45,6 +45,7 @@ def test_least_number_of_types(types, least):
         ({}, {"cylinders": 3}, "cylinders"),
         ({}, {"authority": "e4"}, "authority"),
         ({}, {"aftertreatment": "TWC+twc+gpf", "combustion": "Four  stroke"}, None),
+        ({}, {"block": "Inline", "combustion": "four_stroke"}, None),
         ({}, {"aftertreatment": "gpf+twc"}, "aftertreatment"),
     ],
 )
@@ -71,6 +72,12 @@ def test_a_vehicle_within_five_per_cent_stands_for_an_extreme():
 def test_types_are_added_up_to_the_least_number():
     assert selected(assess(*[{}] * 5)) == ["v0", "v1", "v2"]
     assert selected(assess(*[{"emission_type": "one"}] * 5)) == ["v0"]
+
+
+def test_one_emission_type_is_told_that_one_test_may_do():
+    one = {"emission_type": "one"}
+    assert "(2.4)" in assess(one, one | {"transmission": "dct"}).notes[0]
+    assert assess(one, {}).notes == []
 
 
 def test_incomplete_and_tested_vehicles():

@@ -123,7 +123,9 @@ class AidPanel(Panel):
         spare_kmh = max(_LEAST_SPAN_KMH - (high.max() - low.min()), 4) / 2
         bottom = max(math.floor(low.min() - spare_kmh), 0)
         y_span = (bottom, max(math.ceil(high.max() + spare_kmh), bottom + _LEAST_SPAN_KMH))
-        now = Series(y_span, (now_s + 0.01, now_s + 0.02), "line")
+        # A little late, as the moment itself may lie on the border between two cells.
+        line_s = now_s + 0.01
+        now = Series(y_span, (line_s, line_s + 0.001), "line")
         series = [Series(low, times_s, upper=high), now, Series(target, times_s)]
         if state.trail:
             trail_s, trail_kmh = zip(*state.trail, strict=True)
@@ -134,7 +136,7 @@ class AidPanel(Panel):
             if start_s > now_s
         ]
         if state.speed_kmh is not None:
-            marks.append(Mark(now_s, state.speed_kmh, "●", _look(state).chip))
+            marks.append(Mark(line_s, state.speed_kmh, "●", _look(state).chip))
         draw_plot(
             canvas, series, x_span=x_span, y_span=y_span, marks=marks,
             x_label=lambda time_s: f"{time_s - now_s:+.0f} s",
