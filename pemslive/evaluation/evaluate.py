@@ -76,11 +76,14 @@ def evaluate(
     road = assess_road(trip, test, rules, vehicle)
     extended = extended_seconds(road.ambient, test.cold, vehicle.declared.soak_temp_k, rules)
     rates = _divided_where_extended(test, extended, rules)
+    measured = measured_figures(rates)
+    if final.misses_the_exhaust(test, vehicle):
+        rates, measured["measured.co2"] = {}, Figure(note=final.NO_EXHAUST)
     windows = run_windows(test, rates, rules, vehicle)
     power = run_power_binning(test, rates, rules, vehicle)
 
     co_is_used = bool(trip.measurement.dry) or "lambda" in (test.emitted.flow_source or "")
-    figures = road.figures | windows.figures | power.figures | measured_figures(rates)
+    figures = road.figures | windows.figures | power.figures | measured
     figures |= instrument_figures(test.recorded, trip.calibrations, rules, co_is_used)
     figures |= declared_figures(vehicle, test.recorded)
     results = _part_results(test, rates, road.parts, windows, power, rules, vehicle)

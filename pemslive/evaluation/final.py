@@ -20,6 +20,12 @@ from pemslive.rules.ruleset import RuleSet
 # The index of the fastest part of the trip that a result covers.
 LAST_PART = {"urban": 0, "urban_rural": 1, "total": 2}
 _NEEDS_WLTP = "Needs wltp.co2_g_km in the vehicle file."
+# Far below any car that runs on its engine, and above a meter's noise around zero.
+_LEAST_CO2_G_KM = 1.0
+NO_EXHAUST = (
+    f"Needs the exhaust to be measured: the CO2 is under {_LEAST_CO2_G_KM:g} g/km, which only a "
+    "plug-in hybrid can do. Check the flow meter, the sample line and their units."
+)
 
 
 class PartResult(NamedTuple):
@@ -39,6 +45,15 @@ def result_factor(ratio: float, lower: float, upper: float) -> float:
         return 1 / ratio
     slope = (upper - 1) / (upper * (lower - upper))
     return slope * ratio + 1 - slope * lower
+
+
+def misses_the_exhaust(test: Prepared, vehicle: Vehicle) -> bool:
+    """Tell whether the car drove on next to no CO2, as it does with a loose flow meter."""
+    if vehicle.powertrain == "ovc-hev" or "co2" not in test.emitted.rates:
+        return False
+    kmh = test.speed.kmh
+    co2_g_km = per_km({"co2": test.emitted.rates["co2"]}, kmh, ~np.isnan(kmh))["co2"]
+    return co2_g_km is not None and co2_g_km < _LEAST_CO2_G_KM
 
 
 def seconds_of(part: FinalPart, parts: Indices) -> Mask:

@@ -48,6 +48,21 @@ def test_a_test_without_its_gases_is_not_valid():
     assert (nox.status, nox.value) == ("pass", 1000)
 
 
+@pytest.mark.parametrize("rules", ["green-ncap", "eu-6e", "eu-rde3", "japan"])
+@pytest.mark.parametrize(("co2_ppm", "flow_kg_s"), [(0, 0.01), (90_000, 0), (90_000, 1e-5)])
+def test_a_rig_that_misses_the_exhaust_passes_no_limit(rules, co2_ppm, flow_kg_s):
+    vehicle = car(limits={"nox_mg_km": 80})
+    result = result_of(
+        TOWN, rules, vehicle, co2_ppm=co2_ppm, nox_ppm=9, exhaust_flow_kg_s=flow_kg_s
+    )
+    co2 = result.check("measured.co2")
+    assert (co2.status, co2.binding) == ("not_evaluated", True)
+    assert "under 1 g/km" in co2.note
+    assert result.check("emission.nox.total").status == "not_evaluated"
+    assert result.final["total"]["nox_mg_km"] is None
+    assert result.emissions["total"]["co2_g_km"] < 1
+
+
 def test_without_the_phases_the_windows_are_still_counted():
     # 50 g take 34 s at 1.5 g/s.
     result = result_of(TOWN, "eu-rde3", car(wltp={"co2_mass_g": 100}), co2_g_s=1.5)
