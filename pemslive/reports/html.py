@@ -23,6 +23,9 @@ MOST_EVENTS = 500
 LEAST_PLOTTED_S = 60
 # With more lines of findings and results than this, page one has no room for the speed plot.
 _ROOMY_LINES = 18
+# Past this, it leaves the open checks to their tables, and then the failures' limits and clauses.
+_MOST_LINES = 34
+_LINE_CHARACTERS = 125
 
 
 def write_report(evaluation: Evaluation, path: str | Path, header: Path | None = None) -> None:
@@ -37,6 +40,7 @@ def report_html(evaluation: Evaluation, header: Mapping[str, object] | None = No
     """Return an evaluation's report."""
     result, rules, trip = evaluation.result, evaluation.rules, evaluation.trip
     stated = facts.stated(evaluation, header or {})
+    lines, open_lines = _summary_lines(result)
     return _template().render(
         result=result,
         rules=rules,
@@ -50,7 +54,9 @@ def report_html(evaluation: Evaluation, header: Mapping[str, object] | None = No
         TEST_GROUPS=TEST_GROUPS,
         findings=wording.findings(result),
         open_points=wording.open_points(result),
-        crowded=_summary_lines(result) > _ROOMY_LINES,
+        crowded=lines + open_lines > _ROOMY_LINES,
+        full=lines + open_lines > _MOST_LINES,
+        packed=lines + 2 > _MOST_LINES,
         groups={
             group: [check for check in result.checks if check.group == group]
             for group in get_args(Group)
@@ -90,12 +96,23 @@ def _plots(evaluation: Evaluation) -> dict[str, str]:
     return plot_urls(evaluation)
 
 
-def _summary_lines(result: Result) -> int:
-    lists = [*wording.findings(result).values(), wording.open_points(result)]
-    limits = [check for check in result.checks if check.group == "emissions" and check.value]
+def _summary_lines(result: Result) -> tuple[int, int]:
+    """Estimate the lines of page one: those of failures and results, and those of open checks."""
+    failures = sum(
+        _list_lines([f"{c.title}: {wording.breach_text(c)}. {c.clause}." for c in checks])
+        for checks in wording.findings(result).values()
+    )
+    limits = [c.id for c in result.checks if c.group == "emissions" and c.value is not None]
     figures = tables.amounts_table("", result.final).rows
-    # Each list and table has a heading, which takes about two lines.
-    return sum(len(each) + 2 for each in (*lists, limits) if each) + len(figures)
+    if len(figures) <= 1:
+        figures = tables.amounts_table("", result.emissions).rows
+    needs = [f"{'; '.join(titles)}. {note}" for note, titles in wording.open_points(result).items()]
+    return failures + _list_lines(limits) + len(figures), _list_lines(needs)
+
+
+def _list_lines(items: list[str]) -> int:
+    # A heading takes about two lines.
+    return sum(len(item) // _LINE_CHARACTERS + 1 for item in items) + 2 if items else 0
 
 
 def _footer(evaluation: Evaluation) -> str:

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from html import unescape
 
 import msgspec
@@ -26,6 +26,7 @@ from tests.support.tables import written
 
 HOSTILE = '<script>document.title=1</script><img src=x>=SUM(A1) a,"b" </style> {{ 7 * 7 }} $x_$'
 PLOTS = {"speed", "altitude", "route", "dynamics", "windows", "power", "cumulative"}
+FAILURES = (6, 12, 15, 50)
 # A4 less the margins, in CSS pixels.
 PAGE_WIDTH_PX, PAGE_HEIGHT_PX = 680, 1001
 
@@ -98,14 +99,32 @@ def fullest_with_a_plot():
     return html
 
 
+def failing(count):
+    """A test in which the first `count` checks of the trip fail, and many are open."""
+    evaluation = full_evaluation()
+    checks = [
+        msgspec.structs.replace(check, status="fail", value=check.value + 1e3, max=1.0, min=None)
+        if index < count and check.value is not None
+        else check
+        for index, check in enumerate(evaluation.result.checks)
+    ]
+    result = msgspec.structs.replace(evaluation.result, checks=checks)
+    # Without plots, which are not on a crowded page one and take a second.
+    result = msgspec.structs.replace(
+        result, trip=msgspec.structs.replace(result.trip, duration_s=9)
+    )
+    return report_html(replace(evaluation, result=result))
+
+
 @pytest.mark.parametrize(
     "report",
     [
         full_report,
         fullest_with_a_plot,
         lambda: report_html(pemslive.evaluate(trip_of(np.arange(10.0)), "eu-6e")),
+        *(partial(failing, count) for count in FAILURES),
     ],
-    ids=["failures", "with a plot", "ten seconds"],
+    ids=["failures", "with a plot", "ten seconds", *(f"{count} more" for count in FAILURES)],
 )
 def test_the_summary_fits_page_one(page, tmp_path, report):
     page.open(written(tmp_path, report(), "report.html"))
