@@ -1,5 +1,7 @@
 """What the driver is told, for traces that do not listen."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,16 @@ from pemslive.coach.terms import Terms
 from tests.support.coaching import alert, first, joined, road, rules_named, statuses, town
 from tests.support.made_trips import random_speeds
 
-RULE_SETS = "green-ncap japan eu-2016 acea-2014 eu-rde3 eu-rde4 eu-6e eu-6e-bis".split()
+RULE_SETS = [
+    "green-ncap",
+    "japan",
+    "eu-2016",
+    "acea-2014",
+    "eu-rde3",
+    "eu-rde4",
+    "eu-6e",
+    "eu-6e-bis",
+]
 
 
 def told(status):
@@ -28,7 +39,7 @@ def test_advice_is_well_formed_and_calm_whatever_is_driven(name):
         assert advice.text.endswith(".")
         assert 0 < len(advice.headline) <= 24
         assert not {"inf", "nan", "None"} & set(advice.text.split())
-    changes = sum(told(a) != told(b) for a, b in zip(answers, answers[1:], strict=False))
+    changes = sum(told(a) != told(b) for a, b in pairwise(answers))
     assert changes <= len(speeds) / 60 + 4
 
 

@@ -10,7 +10,14 @@ from pemslive.model.link import DeviceHealth
 from pemslive.model.status import Alert
 from pemslive.model.trip import Calibration
 from tests.support.coaching import (
-    alert, first_alert, first_lost, joined, road, rules_named, statuses, town,
+    alert,
+    first_alert,
+    first_lost,
+    joined,
+    road,
+    rules_named,
+    statuses,
+    town,
 )  # fmt: skip
 from tests.support.made_trips import car, stretches
 

@@ -8,9 +8,19 @@ from pemslive.coach.bounds import Bounds, Reach
 from pemslive.coach.progress import CountedProgress
 from pemslive.coach.terms import Terms
 from tests.support.coaching import (
-    alert, first, first_alert, first_lost, good_trip, joined, ramp, road, rules_named, statuses,
-    town, valid_trips,
-)  # fmt: skip
+    alert,
+    first,
+    first_alert,
+    first_lost,
+    good_trip,
+    joined,
+    ramp,
+    road,
+    rules_named,
+    statuses,
+    town,
+    valid_trips,
+)
 from tests.support.made_trips import result_of
 
 

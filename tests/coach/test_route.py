@@ -9,8 +9,16 @@ from pemslive.coach.route import Route
 from pemslive.files.read import read_trip
 from pemslive.model.errors import InputError
 from tests.support.coaching import (
-    alert, first, first_alert, good_trip, road, route_of, rules_named, statuses, town,
-)  # fmt: skip
+    alert,
+    first,
+    first_alert,
+    good_trip,
+    road,
+    route_of,
+    rules_named,
+    statuses,
+    town,
+)
 from tests.support.made_trips import result_of, samples_of
 from tests.support.outside import JRC_TRIP, recording
 
