@@ -69,4 +69,9 @@ class Prompt(ModalScreen[str | None]):
             field.select_on_focus, field.cursor_position = False, len(field.value)
 
     def action_answer(self) -> None:
-        self.dismiss(plain(self._field.value).strip())
+        # Enter overtakes the keys that still wait for the field, so queue up behind them.
+        self._field.call_later(self._answer)
+
+    def _answer(self) -> None:
+        if self.is_current:
+            self.dismiss(plain(self._field.value).strip())

@@ -57,6 +57,16 @@ async def test_a_note_typed_before_its_prompt_has_opened_is_kept():
         assert await sent(pilot, link, 1) == [Command("mark", "queue", NOW_S)]
 
 
+@in_event_loop
+async def test_enter_does_not_overtake_a_note_that_arrives_with_it():
+    async with open_dashboard(make_frame()) as (pilot, link):
+        await pilot.press("m")
+        await until(pilot, "Marker at")
+        for key in (*"queue", "enter", "enter"):
+            pilot.app.post_message(events.Key(key, None))
+        assert await sent(pilot, link, 1) == [Command("mark", "queue", NOW_S)]
+
+
 @both_sizes
 @in_event_loop
 async def test_ending_the_test_warns_and_needs_a_yes(size):
