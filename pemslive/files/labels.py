@@ -171,6 +171,8 @@ def _meaning(words: Sequence[str], fillers: frozenset[str] = _FILLERS) -> frozen
 
 def _look_up(words: Sequence[str]) -> tuple[tuple[str, ...], int]:
     meaning = _meaning(words)
+    if meaning == {"flow"} and "efm" in words:
+        meaning |= {"exhaust"}
     rank = 0
     if meaning not in _VOCABULARY:
         rank = max((_SOURCE_RANKS.get(word, 0) for word in meaning), default=0)

@@ -25,6 +25,10 @@ _CLOCK = re.compile(
     r"(?:(.*?)(?:[t_]|,? +))??(\d{1,9}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))? ?([ap]\.?m\.?)?"
     r" ?(z|utc|gmt)? ?([-+]\d\d?(?::?\d\d)?)?"
 )
+# As C and Java print a time: Sat Mar 14 23:59:00 GMT+01:00 2026.
+_YEAR_LAST = re.compile(r"([a-z]{3} [a-z]{3} \d\d?) (\d\d:.*) (\d{4})")
+# As pandas prints a duration: 0 days 00:00:01.
+_DURATION = re.compile(r"(\d{1,3}) days?,? (\d\d?)(:.*)")
 _SETTLE = "in a mapping file (--mapping)"
 
 
@@ -112,7 +116,7 @@ def _from_clocks(cells: list[str], hint: str, mapping: Mapping) -> Times:
     for row, cell in enumerate(cells):
         if not (text := " ".join(cell.lower().split())):
             continue
-        if not (match := _CLOCK.fullmatch(text)):
+        if not (match := _CLOCK.fullmatch(_in_usual_form(text))):
             raise BadCell(
                 row,
                 "is no time. Write it like 2025-05-14T10:15:00Z or 10:15:00, or name another "
@@ -130,6 +134,14 @@ def _from_clocks(cells: list[str], hint: str, mapping: Mapping) -> Times:
     for text, day in _days(rows_by_date, mapping.date_order or _order_in(hint)).items():
         seconds[rows_by_date[text]] += day * _DAY_S
     return Times(seconds, "utc" if (True, True) in zoned else "local")
+
+
+def _in_usual_form(text: str) -> str:
+    if match := _YEAR_LAST.fullmatch(text):
+        return f"{match[1]} {match[3]} {match[2]}"
+    if match := _DURATION.fullmatch(text):
+        return f"{24 * int(match[1]) + int(match[2])}{match[3]}"
+    return text
 
 
 def _clock_seconds(match: re.Match[str], row: int, hint: str) -> float:

@@ -88,6 +88,7 @@ def test_a_long_file_keeps_its_rows_and_line_numbers(tmp_path, line_end):
         ("Vehicle speed (OBD) [mph]", 50, "ecu_speed_kmh", 80.4672),
         ("SOG (knots)", 10, "gps_speed_kmh", 18.52),
         ("Exhaust mass flow rate (kg/h)", 72, "exhaust_flow_kg_s", 0.02),
+        ("EFM mass flow [kg/h]", 72, "exhaust_flow_kg_s", 0.02),
         ("exh_flow_g_s", 20, "exhaust_flow_kg_s", 0.02),
         ("Ambient temperature [°C]", 20, "ambient_temp_k", 293.15),
         ("amb.temp degF", 68, "ambient_temp_k", 293.15),
