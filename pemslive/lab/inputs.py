@@ -10,7 +10,6 @@ from msgspec import inspect
 
 from pemslive.files.read import open_table
 from pemslive.files.rows import read_rows
-from pemslive.files.text import quoted
 from pemslive.lab.outcome import Outcome
 from pemslive.lab.readings import ReadingError
 from pemslive.lab.table import read_table
@@ -27,7 +26,7 @@ class Sheet(Document):
     """A document that knows the lines of its rows. `lines` gives them by their keys."""
 
     lines: dict[Keys, int] = field(default_factory=dict)
-    ignored_columns: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def _line_of(self, keys: Keys) -> int | None:
         for length in range(len(keys), 0, -1):
@@ -41,10 +40,8 @@ class Sheet(Document):
             result = procedure(self.convert(kind))
         except ReadingError as error:
             raise self.error(error.keys, str(error)) from None
-        if self.ignored_columns and isinstance(result, Outcome):
-            result.notes.append(
-                f"Columns not used: {', '.join(map(quoted, self.ignored_columns))}."
-            )
+        if isinstance(result, Outcome):
+            result.notes += self.notes
         return result
 
 

@@ -7,6 +7,7 @@ test.
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -19,7 +20,10 @@ from pemslive.model.errors import InputError
 from pemslive.model.settings import Keys
 
 _KEY = re.compile(r"[a-z]\w*(?:[._]\w+)+")
+# Two readings are no record of a phase, and this is how some locales write thousands.
+_THOUSANDS = re.compile(r"\d{1,3}\s\d{3}(?:[.,]\d*)?")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_MOST_LISTED = 10
 
 # The number and the cells of each line.
 Lines = Sequence[tuple[int, list[str]]]
@@ -33,16 +37,28 @@ class Cell(NamedTuple):
     line: int
 
 
+class _Unused(NamedTuple):
+    columns: list[str]
+    lines: list[int]
+
+    def notes(self) -> Iterator[str]:
+        if self.columns:
+            yield f"Columns not used: {', '.join(map(quoted, self.columns))}."
+        if self.lines:
+            more = " and more" * (len(self.lines) > _MOST_LISTED)
+            yield f"Lines not used: {', '.join(map(str, self.lines[:_MOST_LISTED]))}{more}."
+
+
 def read_table(
     lines: Lines, name: str, kind: type, rows: str
 ) -> tuple[dict[str, Any], dict[Keys, int], list[str]]:
-    """Return the data, the line of each row and value, and the columns that were left out.
+    """Return the data, the line of each row and value, and notes on what was left out.
 
     `rows` is the key under which the rows belong.
     """
     root = inspect.type_info(kind)
-    ignored: list[str] = []
-    cells = list(_cells(lines, name, root, rows, ignored))
+    unused = _Unused([], [])
+    cells = list(_cells(lines, name, root, rows, unused))
     if not cells:
         raise InputError(
             f"{name}: neither TOML nor a table with this command's keys. "
@@ -61,8 +77,7 @@ def read_table(
     for cell in cells:
         if len(cell.keys) > 1 and isinstance(cell.keys[1], int):
             places.setdefault(cell.keys[:2], cell.line)
-        unit = str(cell.keys[-1]).rpartition("_")[2]
-        value = _value(cell.text, _type_at(root, cell.keys), decimal or ".", unit)
+        value = _value(cell.text, _type_at(root, cell.keys), decimal or ".", str(cell.keys[-1]))
         if value is not None:
             places.setdefault(cell.keys, cell.line)
             if not _store(data, cell.keys, value):
@@ -72,11 +87,35 @@ def read_table(
                 )
     if isinstance(data.get(rows), dict):
         data[rows] = list(data[rows].values())
-    return data, places, ignored
+    return data, places, list(unused.notes())
 
 
 def _key(cell: str) -> str:
     return "_".join(cell.casefold().split())
+
+
+def _is_unit(text: str, key: str) -> bool:
+    """Tell whether a text is the unit that ends a key, as mg/km ends nox_mg_km."""
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("%", "pct")
+    plain = re.sub("^#?/", "per", plain)
+    letters, words = re.sub(r"[\W_]", "", plain), key.split("_")
+    return any(letters == "".join(words[first:]) for first in range(1, len(words)))
+
+
+def _is_units_row(header: list[str], cells: list[str]) -> bool:
+    pairs = zip(header, cells, strict=False)
+    named = [_is_unit(text, key) for key, text in pairs if key and text.strip("-–[]()")]
+    return bool(named) and all(named)
+
+
+def _is_key_line(first: str, rest: list[str], root: inspect.Type, headed: bool) -> bool:
+    """Tell a line of `key,value` from a row. One with a misspelt key counts, to be refused."""
+    keys = tuple(_key(first).split("."))
+    if not keys[1:] and _is_table(_type_at(root, keys)):
+        return False
+    if _type_at(root, keys) or (keys[1:] and _is_table(_type_at(root, keys[:1]))):
+        return True
+    return not headed and len(rest) == 1 and bool(_KEY.fullmatch(first))
 
 
 def _is_header(cells: list[str], root: inspect.Type, rows: str) -> bool:
@@ -93,26 +132,29 @@ def _is_foreign(key: str, root: inspect.Type, rows: str) -> bool:
 
 
 def _cells(
-    lines: Lines, name: str, root: inspect.Type, rows: str, ignored: list[str]
+    lines: Lines, name: str, root: inspect.Type, rows: str, unused: _Unused
 ) -> Iterator[Cell]:
     header: list[str] = []
     row = 0
     for number, cells in lines:
         first, *rest = filter(None, cells)
-        keys = tuple(_key(first).split("."))
+        if not any(map(str.isalnum, "".join(cells))) or _is_units_row(header, cells):
+            continue
         if _is_header(cells, root, rows):
-            ignored[:] = [cell for cell in cells if _is_foreign(_key(cell), root, rows)]
-            header = ["" if cell in ignored else _key(cell) for cell in cells]
-        elif _type_at(root, keys) or (not header and len(rest) == 1 and _KEY.fullmatch(first)):
+            unused.columns[:] = [cell for cell in cells if _is_foreign(_key(cell), root, rows)]
+            header = ["" if cell in unused.columns else _key(cell) for cell in cells]
+        elif _is_key_line(first, rest, root, bool(header)):
             # Words after the value are a remark. A figure there is a cut list or decimal.
             if any(cell[0] in "+-.0123456789" for cell in rest[1:]):
                 raise InputError(
                     f"{name}, line {number}: {quoted(first)} takes one cell, not more."
                 )
-            yield Cell(keys, "".join(rest[:1]), number)
+            yield Cell(tuple(_key(first).split(".")), "".join(rest[:1]), number)
         elif header and (rest or " " not in first) and not first.startswith("# "):
             yield from _row(header, cells, (rows, row) if rows else (), root, name, number)
             row += 1
+        elif header or rest:
+            unused.lines.append(number)
 
 
 def _row(
@@ -152,11 +194,16 @@ def _admits(node: inspect.Type | None, *kinds: type) -> bool:
     return any(isinstance(choice, kinds) for choice in choices)
 
 
+def _is_table(node: inspect.Type | None) -> bool:
+    item = getattr(node, "item_type", node)
+    return _admits(item, inspect.StructType, inspect.DictType)
+
+
 def _is_numeric(node: inspect.Type | None) -> bool:
     return _admits(node, inspect.FloatType, inspect.IntType, inspect.VarTupleType)
 
 
-def _value(text: str, node: inspect.Type | None, decimal: str, unit: str = "") -> object:
+def _value(text: str, node: inspect.Type | None, decimal: str, key: str = "") -> object:
     """Return a cell as its key's type, None if it is empty, or else as text for the error."""
     if not text:
         return None
@@ -166,9 +213,14 @@ def _value(text: str, node: inspect.Type | None, decimal: str, unit: str = "") -
         return text.casefold()
     if not _is_numeric(node):
         return text
+    *words, last = text.split()
+    if words and _is_unit(last, key):
+        text = " ".join(words)
     if _admits(node, inspect.VarTupleType):
+        if _THOUSANDS.fullmatch(text) and _admits(node, inspect.FloatType):
+            return to_number(text, decimal) or text
         return [_value(word, inspect.FloatType(), decimal) for word in text.split()]
-    number = to_number(text, decimal, unit)
+    number = to_number(text, decimal, key.rpartition("_")[2].replace("pct", "%"))
     if number is None or math.isinf(number):
         return text
     return None if math.isnan(number) else number

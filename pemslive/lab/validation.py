@@ -17,7 +17,7 @@ from pemslive.evaluation.series import gaps_filled, zero_filled
 from pemslive.lab.bags import TypeOneTest
 from pemslive.lab.data import TestFuel
 from pemslive.lab.formulas import nox_humidity_factor
-from pemslive.lab.inputs import calculate, mentions
+from pemslive.lab.inputs import mentions, read_sheet
 from pemslive.lab.outcome import Outcome, deviation_pct
 from pemslive.lab.type_one import MOST_HUMIDITY_G_KG, type_one
 from pemslive.model.channels import GAS_LABELS
@@ -63,6 +63,7 @@ class Reference(NamedTuple):
 
     result: LaboratoryResult
     checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 class Comparison(msgspec.Struct, frozen=True):
@@ -91,8 +92,12 @@ class ValidationResult(Outcome, kw_only=True, tag_field="procedure", tag="valida
 def read_reference(path: Path) -> Reference:
     """Read the laboratory's result, or calculate it from its bag readings."""
     if mentions(path, "co2_pct"):
-        return calculate(path, TypeOneTest, _from_bags)
-    return calculate(path, LaboratoryResult, Reference)
+        sheet = read_sheet(path, TypeOneTest)
+        reference = sheet.calculate(TypeOneTest, _from_bags)
+    else:
+        sheet = read_sheet(path, LaboratoryResult)
+        reference = sheet.calculate(LaboratoryResult, Reference)
+    return reference._replace(notes=tuple(f"{path.name}: {note}" for note in sheet.notes))
 
 
 def _from_bags(test: TypeOneTest) -> Reference:
@@ -169,7 +174,7 @@ def validate(
     checks += _reference_check(reference, limits)
     return ValidationResult(
         checks=checks,
-        notes=[*test.notes, *_notes(test, reference, extracted_l_min)],
+        notes=[*test.notes, *reference.notes, *_notes(test, reference, extracted_l_min)],
         rules=rules.name,
         simulated=trip.simulated or lab.simulated,
         start_s=float(test.recorded["time_s"][0]),

@@ -129,6 +129,7 @@ def test_a_column_may_hold_a_key_of_the_whole_test(tmp_path):
         ("temp_k,297", "temp_k,297,5", "line 3: 'cell.temp_k' takes one cell"),
         (",air_co_ppm,", ",air_co_pmm,", "Did you mean 'air_co_ppm'"),
         ("\nextra_urban", "\nforgotten\nextra_urban", "line 8: phase: the key 'distance_km'"),
+        ("co.span_gas_ppm", "co.span_gas_pm", "line 14: analysers.co.span_gas_pm: unknown key"),
         ("fuel,petrol", "fuel,", "the key 'fuel' is missing"),
     ],
 )
@@ -142,6 +143,42 @@ def test_a_table_may_have_its_own_columns_units_and_spellings(tmp_path):
     result = lab("family", written(tmp_path, table.replace("in-line", "In line.", 1), "types.csv"))
     assert result["families"] == lab("family", "--example")["families"]
     assert result["notes"] == ["Columns not used: 'Remarks'."]
+
+
+def test_a_row_of_units_is_passed_over_only_if_they_are_the_keys_own(tmp_path):
+    def with_units(distance):
+        units = f"\n-,{distance},[L],%,ppm,ppm,ppm,%,ppm,ppm,ppm\nurban"
+        return written(tmp_path, TABLE.replace("\nurban", units) + "-----\n", "bags.csv")
+
+    assert lab("type1", with_units("km")) == lab("type1", EXAMPLES / "type1.csv")
+    assert "line 7: phase.distance_km" in refusal("type1", with_units("miles"))
+
+
+def test_a_unit_beside_a_number_must_be_the_keys_own(tmp_path):
+    def arguments(nox):
+        table = f"distance_km,nox_mg_km,nox_g_kg_fuel\n11.013 km,{nox},1"
+        return "validate", "--example", "--reference", written(tmp_path, table, "lab.csv")
+
+    result = lab(*arguments("55.2 mg/km"))
+    assert result["comparison"][-1]["laboratory"] == 55.2
+    assert "lab.csv: Columns not used: 'nox_g_kg_fuel'." in result["notes"]
+    assert "nox_mg_km" in refusal(*arguments("0.0552 g/km"))
+
+
+@pytest.mark.parametrize("cell", ["1234", "1 234", "1\u00a0234", "1230 1234 1238", "1234 /cm³"])
+def test_a_space_for_thousands_makes_no_list_of_readings(tmp_path, cell):
+    table = TABLE.replace(",air_thc_ppm", ",air_thc_ppm,pn_dilution,pn_per_cm3")
+    table = table.replace(",2.4\n", f",2.4,100,{cell}\n")
+    result = lab("type1", written(tmp_path, table, "bags.csv"))
+    assert result["emissions"]["urban"]["pn_per_km"] == pytest.approx(104_300e3 * 123_400 / 4.055)
+
+
+def test_no_row_is_dropped_without_a_word(tmp_path):
+    table = (EXAMPLES / "family.csv").read_text("utf-8")
+    table = table.replace("Hatch 1.6", "# 1").replace("Van 2.0", "Vehicle")
+    result = lab("family", written(tmp_path, table, "types.csv"))
+    assert result["notes"] == ["Lines not used: 2."]
+    assert result["families"][0]["members"][-1] == "Vehicle"
 
 
 def test_a_fault_in_a_toml_row_is_named_with_its_line(tmp_path):
