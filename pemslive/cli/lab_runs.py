@@ -186,7 +186,12 @@ def validate(
     type=click.Choice(["meter", "air-fuel", "air-lambda", "fuel-lambda", "ecu"]),
     help="The flow under test. Default: the rig's choice, else the first that TRIP allows.",
 )
-@click.option("--reference", type=PATH, metavar="TRIP", help="A recording of the traceable meter.")
+@click.option(
+    "--reference",
+    type=PATH,
+    metavar="FILE",
+    help="The traceable meter: a trip, or a table of time_s and exhaust_flow_kg_s.",
+)
 @_attach_option
 @rules_option
 @vehicle_option
@@ -197,13 +202,12 @@ def flow(source: "FlowSource | None", reference: Path | None, **rest: Any) -> No
 
     That is the flow in --reference, else reference_exhaust_flow_kg_s, else exhaust_flow_kg_s.
     """
-    from pemslive.files.read import read_trip
-    from pemslive.lab.flow import validate_flow
+    from pemslive.lab.flow import read_meter, validate_flow
 
     def compare(
         run: "Trip", rules: "RuleSet", vehicle: "Vehicle", _: "Trip | None"
     ) -> "FlowResult":
-        meter = read_trip(reference) if reference else None
+        meter = read_meter(reference) if reference else None
         return validate_flow(run, rules, vehicle, source, meter)
 
     _validation("Exhaust flow validation", compare, **rest)

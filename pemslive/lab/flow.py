@@ -1,18 +1,26 @@
 """The validation of a non-traceable exhaust flow. Green NCAP Appendix 3, 4; Japan Sheet 3, 4."""
 
-from typing import get_args
+from pathlib import Path
+from typing import Annotated, get_args
 
 import numpy as np
+from msgspec import Meta
+from msgspec.structs import astuple
 
 from pemslive.evaluation.align import lag_s
 from pemslive.evaluation.flow import exhaust_flow_kg_s, flow_inputs
 from pemslive.evaluation.prepare import aligned
 from pemslive.evaluation.series import Columns, moved_earlier
+from pemslive.files.header import NoTable
+from pemslive.files.read import read_trip
+from pemslive.files.resample import Series, resample
+from pemslive.lab.inputs import mentions, read_sheet
 from pemslive.lab.outcome import Outcome
 from pemslive.lab.runs import best_offset
 from pemslive.model.errors import InputError
 from pemslive.model.fuels import composition
 from pemslive.model.result import Check
+from pemslive.model.settings import Settings
 from pemslive.model.trip import Floats, FlowSource, Trip
 from pemslive.model.units import SECONDS_PER_HOUR
 from pemslive.model.vehicle import Vehicle
@@ -32,6 +40,22 @@ _NEEDS: dict[FlowSource | None, str] = {
     "ecu": "ecu_exhaust_flow_kg_s",
     None: "ecu_exhaust_flow_kg_s, two of air_flow_g_s, fuel_flow_g_s and lambda, or --reference",
 }
+# The texts give no figure. A line through less of the run says nothing of the rest.
+_LEAST_PAIRED_PCT = 90
+
+
+class MeterReading(Settings, frozen=True):
+    """One row of a reference meter's own log."""
+
+    time_s: float
+    exhaust_flow_kg_s: float | None = None
+    reference_exhaust_flow_kg_s: float | None = None
+
+
+class MeterLog(Settings, frozen=True):
+    """A log without a vehicle speed, which is therefore no trip."""
+
+    reading: Annotated[tuple[MeterReading, ...], Meta(min_length=2)]
 
 
 class FlowResult(Outcome, kw_only=True, tag_field="procedure", tag="flow"):
@@ -48,6 +72,22 @@ class FlowResult(Outcome, kw_only=True, tag_field="procedure", tag="flow"):
     intercept_kg_h: float
     see_kg_h: float
     r2: float
+
+
+def read_meter(path: Path) -> Trip:
+    """Read the recording of a reference meter: any trip, or a table of only time and flow."""
+    try:
+        return read_trip(path)
+    except NoTable:
+        if not mentions(path, METER):
+            raise InputError(
+                f"{path}: neither a trip nor a table with the columns time_s and {METER}."
+            ) from None
+    rows = read_sheet(path, MeterLog).convert(MeterLog).reading
+    times_s, *flows = np.array(list(map(astuple, rows)), dtype=float).T
+    series = zip((METER, REFERENCE), flows, strict=True)
+    filled = {name: Series(times_s, flow) for name, flow in series if not np.isnan(flow).all()}
+    return resample(filled, str(path))
 
 
 def validate_flow(
@@ -79,6 +119,14 @@ def validate_flow(
     padded = np.pad(flow_kg_s, (0, len(reference_kg_s)), constant_values=np.nan)
     x = reference_kg_s * SECONDS_PER_HOUR
     y = moved_earlier(padded, lag)[: len(x)] * SECONDS_PER_HOUR
+    # Another recording may begin earlier or end later.
+    shared = slice(max(-lag, 0), max(len(flow_kg_s) - lag, 0))
+    paired = ~np.isnan(x[shared] + y[shared])
+    if (paired_pct := 100 * paired.sum() / max(len(paired), 1)) < _LEAST_PAIRED_PCT:
+        raise InputError(
+            f"{trip.source}: only {paired_pct:.0f} % of the seconds have both the {source} flow "
+            f"and {name}. It needs {_LEAST_PAIRED_PCT} %. Check both sensors, and repeat the run."
+        )
     top_kg_h = float(np.nanmax(x))
     used = (x >= top_kg_h * limits.exclude_below_pct / 100) & ~np.isnan(y)
     try:

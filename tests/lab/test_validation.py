@@ -202,6 +202,24 @@ def test_a_reference_from_another_recording_may_begin_at_any_time(tmp_path):
     assert (result["source"], result["lag_s"], result["slope"]) == ("meter", 150, approx(1.02))
 
 
+@pytest.mark.parametrize("column", ["exhaust_flow_kg_s", "reference_exhaust_flow_kg_s"])
+def test_a_reference_meters_log_needs_no_speed(tmp_path, column):
+    flow_kg_s = np.repeat(TRUE_KG_H[150:550], 5) / 3600 / 1.02
+    log = trip_file(tmp_path, "meter.csv", time_s=np.arange(2000) / 5, **{column: flow_kg_s})
+    arguments = "flow", flows(tmp_path, TRUE_KG_H), "--reference"
+    result = lab(*arguments, log)
+    assert (result["lag_s"], result["slope"]) == (150, approx(1.02))
+    assert "time_s and exhaust_flow_kg_s" in refusal(*arguments, trip_file(tmp_path, "x", q=[1, 2]))
+
+
+def test_a_flow_that_lacks_much_of_the_run_is_not_validated(tmp_path):
+    def lacking(seconds):
+        return "flow", flows(tmp_path, np.where(np.arange(600) < seconds, np.nan, TRUE_KG_H))
+
+    assert lab(*lacking(60))["status"] == "pass"
+    assert "only 1 % of the seconds" in refusal(*lacking(594))
+
+
 def test_flow_without_its_signals(tmp_path):
     assert "air_flow_g_s" in refusal("flow", flows(tmp_path, TRUE_KG_H), "--source", "air-fuel")
     assert "does not vary" in refusal("flow", flows(tmp_path, TRUE_KG_H, np.full(600, 50)))
