@@ -39,7 +39,8 @@ def test_examples_use_real_commands_and_flags(page):
         while isinstance(command, click.Group) and words and words[0][0].islower():
             command = command.get_command(context, words.pop(0))
             assert command, line
-        meant = [command, *getattr(command, "commands", {}).values()]
+        below = command.list_commands(context) if isinstance(command, click.Group) else []
+        meant = [command, *(command.get_command(context, name) for name in below)]
         flags = {f for each in meant for option in each.get_params(context) for f in option.opts}
         assert set(re.findall(r"(?<![\w-])--[a-z-]+", line)) <= flags, line
 

@@ -19,11 +19,6 @@ class Range(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
-    def narrowed(self, by: float) -> "Range":
-        """Move both ends towards the middle, which they reach when `by` is 1."""
-        step = by * (self.high - self.low) / 2
-        return Range(self.low + step, self.high - step)
-
     def within(self, low: float, high: float) -> "Range":
         """Cut the range down to `low` and `high`."""
         return Range(max(self.low, low), min(self.high, high))
