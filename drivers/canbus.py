@@ -21,6 +21,7 @@ from pemslive.drivers.obd import (
     IdBits,
     ObdDriver,
     Protocol,
+    check_skipped,
 )
 from pemslive.drivers.obd_codec import ObdCodec
 from pemslive.drivers.obd_table import obd_channels
@@ -60,6 +61,7 @@ class CanDevice(Device, frozen=True, kw_only=True):
 
     def checked(self, folder: Path) -> Self:
         self._check_interface()
+        check_skipped(self.skip_pids)
         if not self.dbc:
             for key in ("signals", "units"):
                 if getattr(self, key):

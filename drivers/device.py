@@ -122,6 +122,8 @@ def check_url(url: str, key: str) -> None:
     """Refuse a port name that cannot be right."""
     if not url.strip() or not url.isprintable():
         raise SettingError('give a port, such as "/dev/ttyUSB0" or "COM3".', key)
+    if network := re.fullmatch(r"(?:tcp://)?([\w.-]+:\d+)", url, re.IGNORECASE):
+        raise SettingError(f'for a device on the network, write "socket://{network[1]}".', key)
     try:
         tcp_address(url)
     except ValueError:

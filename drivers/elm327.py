@@ -1,10 +1,23 @@
 """The car over an ELM327 adapter: USB, Bluetooth serial or Wi-Fi."""
 
 import asyncio
+from pathlib import Path
+from typing import Self
 
 from pemslive.drivers.device import Baud, SerialDevice, Slot
 from pemslive.drivers.elm327_codec import Elm327Codec
-from pemslive.drivers.obd import DIALECTS, NO_CAR, OBD, UDS, Dialect, IdBits, ObdDriver, Protocol
+from pemslive.drivers.obd import (
+    DIALECTS,
+    NO_CAR,
+    OBD,
+    UDS,
+    Dialect,
+    IdBits,
+    ObdDriver,
+    Protocol,
+    check_skipped,
+)
+from pemslive.drivers.obd_schedule import Schedule
 from pemslive.drivers.obd_table import obd_channels
 from pemslive.drivers.ports import PortError
 
@@ -12,7 +25,8 @@ from pemslive.drivers.ports import PortError
 _SETTINGS = ("ATE0", "ATL0", "ATS0", "ATH1")
 # The adapter's numbers for CAN at 500 and 250 kbit/s.
 _CAN_PROTOCOLS = {11: "68", 29: "79"}
-_OLDER_PROTOCOLS = tuple(b"%d" % number for number in range(1, 6))
+_OLDER_PROTOCOLS = "12345"
+_SEARCH = "0"
 _COMMAND_S = 3.0
 # It waits out "response pending" by itself.
 _REQUEST_S = 6.0
@@ -33,6 +47,10 @@ class Elm327Device(SerialDevice, frozen=True, kw_only=True):
     def channels(self) -> tuple[str, ...]:
         return obd_channels()
 
+    def checked(self, folder: Path) -> Self:
+        check_skipped(self.skip_pids)
+        return super().checked(folder)
+
     def create_codec(self, utc_s: float | None) -> Elm327Codec:
         return Elm327Codec()
 
@@ -47,8 +65,8 @@ class Elm327Driver(ObdDriver):
     codec: Elm327Codec
     # A search for the protocol is long, and a dead link shows itself by a missing prompt.
     reopen_after_s = 120.0
-    # The adapter's protocol number, once the car has answered on it.
-    _protocol: str | None = None
+    # The adapter's protocol number and the dialect in which the car last answered.
+    _way = _SEARCH, OBD
 
     async def converse(self) -> None:
         async with self._turn:
@@ -60,13 +78,24 @@ class Elm327Driver(ObdDriver):
             await self._set_up()
         await super().converse()
 
+    async def discover(self) -> Schedule | None:
+        schedule = await super().discover()
+        if schedule and self._way[0] == _SEARCH:
+            # Another search would cost the seconds after engine start, when adapters reset.
+            number = await self._protocol_in_use()
+            if any(number in numbers for numbers in _CAN_PROTOCOLS.values()):
+                self._way = number, OBD
+        return schedule
+
     async def find_car(self) -> Dialect | None:
         dialects = DIALECTS[self.device.protocol]
         bits = [self.device.id_bits] if self.device.id_bits else list(_CAN_PROTOCOLS)
         numbers = [number for one in bits for number in _CAN_PROTOCOLS[one]]
         # The adapter's own search asks in service 01, which an OBDonUDS car may ignore.
-        ways = [("0", OBD)] if not self.device.id_bits else [(one, OBD) for one in numbers]
+        ways = [(_SEARCH, OBD)] if not self.device.id_bits else [(one, OBD) for one in numbers]
         ways += [(one, UDS) for one in numbers]
+        if self._way[0] != _SEARCH:
+            ways.insert(0, self._way)
         for number, dialect in ways:
             if dialect in dialects and await self._answers(number, dialect):
                 return dialect
@@ -80,14 +109,18 @@ class Elm327Driver(ObdDriver):
         await self._request(dialect.parameters([0]), _SEARCH_S)
         codec = self.codec
         if 0 in codec.given:
-            self._protocol = number
+            self._way = number, dialect
             return True
-        if number == "0" and b"UNABLETOCONNECT" not in codec.words:
-            await self._command("ATDPN", _COMMAND_S)
-            if any(word.removeprefix(b"A") in _OLDER_PROTOCOLS for word in codec.words):
-                raise PortError("the car's OBD is not on CAN, which pemslive needs")
+        found_one = number == _SEARCH and b"UNABLETOCONNECT" not in codec.words
+        if found_one and await self._protocol_in_use() in _OLDER_PROTOCOLS:
+            raise PortError("the car's OBD is not on CAN, which pemslive needs")
         codec.problem = NO_CAR
         return False
+
+    async def _protocol_in_use(self) -> str:
+        await self._command("ATDPN", _COMMAND_S)
+        numbers = (word.removeprefix(b"A") for word in self.codec.words)
+        return next((one.decode() for one in numbers if len(one) == 1 and one.isdigit()), _SEARCH)
 
     async def _set_up(self) -> None:
         for setting in _SETTINGS:
@@ -99,8 +132,10 @@ class Elm327Driver(ObdDriver):
             # It forgets its settings when the starter motor pulls the supply down.
             await self._find_prompt()
             await self._set_up()
-            await self._command(f"ATSP{self._protocol or 0}", _COMMAND_S)
+            await self._command(f"ATSP{self._way[0]}", _COMMAND_S)
             timeout_s = _SEARCH_S
+        if timeout_s == _SEARCH_S:
+            self.codec.problem = self.codec.problem or "the adapter is searching for the car"
         await self._command(request.hex().upper(), timeout_s)
 
     async def _command(self, text: str, timeout_s: float) -> None:

@@ -4,7 +4,8 @@ import asyncio
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
-from pemslive.drivers.device import Device, Slot
+from pemslive.drivers import obd_table
+from pemslive.drivers.device import Device, SettingError, Slot
 from pemslive.drivers.obd_codec import MASK_STEP, STATUS_PID, ObdCodec
 from pemslive.drivers.obd_schedule import Schedule, batches
 from pemslive.drivers.port_driver import PortDriver, next_poll_s
@@ -13,7 +14,7 @@ from pemslive.drivers.ports import PortError
 Protocol = Literal["auto", "obd", "uds"]
 IdBits = Literal[11, 29] | None
 
-NO_CAR = "no control unit answers: switch the ignition on"
+NO_CAR = "no control unit answers: check the ignition and the OBD plug"
 # A unit answers within 50 ms. The rest is for USB and the computer, or for a gateway or Wi-Fi.
 QUICK_ANSWER_S, SLOW_ANSWER_S = 0.1, 0.5
 _SEARCH_PAUSE_S = 0.5
@@ -22,6 +23,14 @@ _SILENT_SECONDS_TO_SEARCH = 5
 _LAST_REQUEST_S = 0.85
 _FINISH_TIMEOUT_S = 8.0
 _TRIES = 3
+
+
+def check_skipped(skipped_pids: tuple[int, ...]) -> None:
+    """Refuse a PID that is never polled, such as 78 for 0x78."""
+    for pid in skipped_pids:
+        if pid not in obd_table.pids():
+            cure = "Write PIDs in hexadecimal, as in [0x78]."
+            raise SettingError(f"{pid} (0x{pid:02X}) is not polled anyway. {cure}", "skip_pids")
 
 
 class Dialect(NamedTuple):
@@ -72,7 +81,7 @@ class ObdDriver(PortDriver):
         while True:
             try:
                 async with self._turn:
-                    schedule = await self._discover()
+                    schedule = await self.discover()
                 if schedule and await self._poll(schedule):
                     continue
             finally:
@@ -106,7 +115,8 @@ class ObdDriver(PortDriver):
     def _supported(self) -> set[int]:
         return {pid for unit in self.codec.ecus.values() for pid in unit.supported}
 
-    async def _discover(self) -> Schedule | None:
+    async def discover(self) -> Schedule | None:
+        """Find the car and what it can tell."""
         self.answer_s = QUICK_ANSWER_S
         self._dialect = dialect = await self.find_car()
         if dialect is None:
@@ -175,6 +185,8 @@ class ObdDriver(PortDriver):
                         silent_seconds = 0
                     if loop.time() > start_s + _LAST_REQUEST_S:
                         break
+            if silent_seconds:
+                self.codec.problem = self.codec.problem or NO_CAR
             if len(self.codec.ecus) > known_units:
                 return True
             # A last request that ran a little over must not cost the whole next second.

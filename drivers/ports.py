@@ -246,8 +246,10 @@ def _serial_error(error: Exception) -> PortError:
         return PortError("it is in use", "Close the other program, which may be pemslive or gpsd.")
     if code == errno.EACCES:
         return PortError("permission denied", "Join the port's group, usually dialout.")
+    is_other_file = code == errno.EISDIR or f"port: ({errno.ENOTTY}," in text
     return PortError(
-        _words(error), "Give a serial port, such as /dev/ttyUSB0, COM3 or socket://host:port."
+        "it is no serial port" if is_other_file else _words(error),
+        "Give a serial port, such as /dev/ttyUSB0, COM3 or socket://host:port.",
     )
 
 

@@ -139,6 +139,9 @@ def _device(document: Document, name: str, folder: Path) -> Device:
         if not _DEVICE_NAME.fullmatch(name):
             raise SettingError("name a device with up to 32 letters, digits, - and _.")
         kind = device_type(table.get("driver"))
+        for key in table:
+            if key in _RigFile.__struct_fields__ and key not in kind.__struct_fields__:
+                raise SettingError("this is for the whole rig. Move it above the first table.", key)
         device = document.convert(kind, "devices", name).checked(folder)
         for key in ("delay_s", "dry", "full_scale"):
             check_members(getattr(device, key), device.channels, key)

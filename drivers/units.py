@@ -53,6 +53,8 @@ def _plain(unit: str) -> str:
 
 def conversion(name: str, unit: str | float | None, key: str = "units") -> Conversion:
     """Return how to bring a channel from `unit`, or by a plain factor, to its own unit."""
+    if unit == 0:
+        raise SettingError("a factor of 0 would make every reading 0. Give another.", key, name)
     if not isinstance(unit, str):
         return Conversion(1.0 if unit is None else unit)
     own = channel(name).unit

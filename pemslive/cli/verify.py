@@ -46,7 +46,9 @@ def _digits(text: str) -> str:
 
 
 def _describe(session: Path, outcome: "Verification") -> Iterator[str]:
-    if outcome.status == "pass":
+    if outcome.status == "pass" and not outcome.records:
+        yield f"{session}: the journal holds no whole record, so there is nothing to check."
+    elif outcome.status == "pass":
         yield f"{session}: intact. All {outcome.records} records follow from one another."
     else:
         yield f"{session}: FAILED. The journal is not as it was written."

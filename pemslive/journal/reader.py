@@ -4,7 +4,14 @@ import codecs
 from collections.abc import Iterator
 from pathlib import Path
 
-from pemslive.journal.lines import Tip, hash_if_intact, stated_hash, stated_number, to_record, true_hash
+from pemslive.journal.lines import (
+    Tip,
+    hash_if_intact,
+    stated_hash,
+    stated_number,
+    to_record,
+    true_hash,
+)
 from pemslive.journal.records import FORMAT, JOURNAL_NAME, Header, Record
 from pemslive.model.errors import InputError, unreadable
 

@@ -1,6 +1,7 @@
 """Appending to a journal. No byte that is in the file ever changes."""
 
 import contextlib
+import errno
 import os
 import threading
 from pathlib import Path
@@ -52,8 +53,10 @@ class JournalWriter:
         except OSError as error:
             raise _unwritable(self.session, error) from None
         try:
-            self._file = self.path.open("ab", buffering=0)
-            self._find_end()
+            with contextlib.ExitStack() as stack:
+                self._file = stack.enter_context(self.path.open("ab", buffering=0))
+                self._find_end()
+                stack.pop_all()
         except BaseException as error:
             self._lock.release()
             if isinstance(error, OSError):
@@ -129,6 +132,10 @@ class JournalWriter:
             self._queued += b"\n"
         if not reader.line_count:
             self.write(Header(FORMAT, VERSION, utc_now()))
+            self.flush()
+            if self.error:
+                # No test should begin on a disk that takes not even the first line.
+                raise self.error
             _sync_folder(self.session)
         if reader.tail:
             self.write(Note(None, "torn", f"{len(reader.tail)} bytes of a record were unfinished."))
@@ -155,17 +162,19 @@ class JournalWriter:
             rescue.parent.mkdir(parents=True, exist_ok=True)
             rescue.write_bytes(self._queued)
         except OSError:
+            with contextlib.suppress(OSError):
+                rescue.unlink()
             return InputError(f"{problem} ({cause}). Everything before them is safe. Free space.")
         return InputError(
-            f"{problem} ({cause}). They are in {rescue}. Free space, then append that file to "
-            "the journal."
+            f"{problem} ({cause}), and the result lacks them. They are in {rescue}. Free space, "
+            "then append that file to the journal, before any check or --resume adds to it."
         )
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: cannot be written ({error.strerror}). Give a folder that you may write to."
-    )
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    cure = "Free space, or use another disk." if is_full else "Give a folder that you may write to."
+    return InputError(f"{path}: cannot be written ({error.strerror}). {cure}")
 
 
 def _ends_with_line_feed(path: Path) -> bool:

@@ -39,17 +39,20 @@ def announced(session: Path, port: int, secret: str) -> Iterator[None]:
     """Leave this process's address for its user's dashboards."""
     path = _path(session)
     lock = take_lock(path.with_suffix(".lock"), session)
+    draft = path
     try:
         # mkstemp makes a file that only its owner can read.
-        descriptor, draft = tempfile.mkstemp(dir=path.parent)
+        descriptor, name = tempfile.mkstemp(dir=path.parent)
+        draft = Path(name)
         with os.fdopen(descriptor, "wb") as file:
             address = Address(os.fsencode(session.resolve()), port, secret, os.getpid())
             file.write(msgspec.json.encode(address))
-        Path(draft).replace(path)
+        draft.replace(path)
         yield
     finally:
-        with suppress(OSError):
-            path.unlink()
+        for each in (draft, path):
+            with suppress(OSError):
+                each.unlink()
         lock.release()
         with suppress(OSError):
             path.with_suffix(".lock").unlink()

@@ -1,6 +1,7 @@
 """A running rig joined to a journal: what a recording and a check on its own have in common."""
 
 import asyncio
+import math
 import tomllib
 from collections.abc import AsyncIterator, Callable, Hashable, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
@@ -62,6 +63,11 @@ class Rigging:
     def latest(self) -> dict[str, float]:
         """Return every channel's value that is still fresh."""
         return self._sampler.latest(self.clock_s())
+
+    def fix_age_s(self) -> float:
+        """Return how long ago a receiver last gave the time."""
+        fix_s = self._sampler.fix_time_s()
+        return math.inf if fix_s is None else self.clock_s() - fix_s
 
     def health(self) -> list[DeviceHealth]:
         """Tell how each device is doing."""

@@ -21,14 +21,16 @@ class Implausible(NamedTuple):
     device: str
     channel: str
     value: float
+    is_first: bool = False
 
     def text(self) -> str:
         """Describe it for the event log."""
         known = channel(self.channel)
         amount = f"{self.value:g} {known.unit}".strip()
-        return (
-            f"{self.device} gave an implausible reading, which is left out: {known.label} {amount}."
-        )
+        what = f"{known.label} {amount}."
+        if self.is_first:
+            what += " If it stays so, check the columns and units in the rig file."
+        return f"{self.device} gave an implausible reading, which is left out: {what}"
 
 
 class _Slot:
@@ -83,7 +85,6 @@ class Sampler:
                 if len(slots) >= MAX_CHANNELS_PER_DEVICE or name == "time_s":
                     continue
                 slot = slots[name] = _Slot(name)
-            slot.time_s = time_s
             if value != value or (
                 slot.low <= value <= slot.high
                 and (not slot.is_speed or slot.believes_speed(value, time_s))
@@ -92,7 +93,9 @@ class Sampler:
                 kept.append(reading)
             else:
                 slot.value = math.nan
-                self._implausible[name] = Implausible(device, name, value)
+                is_first = slot.time_s == -math.inf
+                self._implausible.setdefault(name, Implausible(device, name, value, is_first))
+            slot.time_s = time_s
         return kept
 
     def channels(self, device: str) -> tuple[str, ...]:

@@ -30,7 +30,9 @@ class Timeline:
             # Simulated time stood still with the recorder, whatever the clocks say.
             length_s, self._break, basis = 2.0, None, "in simulated time"
         elif by_gps_s := pause.by_gps_s(self._rigging.latest().get("utc_s")):
-            length_s, self._break, basis = by_gps_s + 1, None, "by GPS time"
+            # The first tick takes this same fix, unless another is due before it.
+            later_s = int(self._rigging.fix_age_s() + until_tick_s)
+            length_s, self._break, basis = by_gps_s + later_s, None, "by GPS time"
         elif by_clock_s := pause.by_clock_s():
             length_s, basis = by_clock_s + until_tick_s, "by the computer's clock"
         else:

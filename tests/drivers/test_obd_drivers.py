@@ -200,6 +200,7 @@ def test_an_adapter_that_resets_is_set_up_again(words, uds):
             await asyncio.sleep(5)
         assert elm.flags == {"E": False, "S": False, "H": True, "L": False}
         assert tape.seconds("engine_rpm") >= {12, 13, 14}
+        assert elm.protocol == "6", "a new search would take seconds"
 
     run(main())
 
@@ -240,3 +241,28 @@ def test_a_car_behind_a_slow_link_is_found_and_read(bits, uds, late_s):
     tape = run(main())
     assert tape.facts["obd_protocol"] == f"{'OBDonUDS' if uds else 'OBD'}, {bits} bit"
     assert tape.seconds("engine_rpm") >= set(range(8, 30))
+
+
+@pytest.mark.parametrize("driver", ["can", "elm327"])
+def test_the_first_word_on_a_car_that_falls_silent_is_about_the_ignition(driver):
+    async def main():
+        car_units = units()
+        async with driven(await connect(driver, car_units), driver=driver) as (ecu, _):
+            await asyncio.sleep(5)
+            car_units.clear()
+            await asyncio.sleep(3.5)
+            assert ecu.state == "silent"
+            assert "ignition" in ecu.detail
+
+    run(main())
+
+
+def test_a_searching_adapter_is_not_blamed_on_the_baud_rate():
+    async def main():
+        elm = Elm(units())
+        elm.late_prompts = {"0100": 6}
+        async with driven(await elm.on_tcp(), driver="elm327") as (ecu, _):
+            await asyncio.sleep(4)
+            assert ecu.detail == "the adapter is searching for the car"
+
+    run(main())

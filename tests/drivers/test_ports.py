@@ -154,7 +154,7 @@ def test_a_port_that_hangs_in_every_call_does_not_stop_the_loop():
             r"line 3: devices\.one\.port: .*no such port.*doctor",
         ),
         ('driver = "nmea"\nport = "{refusing}"', "line 3: .*nothing listens there. Check the"),
-        ('driver = "nmea"\nport = "tcp://x:1"', "line 3: .*Give a serial port, such as"),
+        ('driver = "nmea"\nport = "udp://x:1"', "line 3: .*Give a serial port, such as"),
         ('driver = "can"\ninterface = "serial"\nchannel = "{missing}"', "line 4: .*doctor"),
     ],
 )

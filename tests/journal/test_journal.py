@@ -143,6 +143,19 @@ def test_what_a_full_disk_refuses_is_written_once_there_is_room(tmp_path):
     assert verify(tmp_path).status == "pass"
 
 
+def test_no_session_begins_on_a_full_disk(tmp_path, monkeypatch):
+    def refuse(journal):
+        journal.error = OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(JournalWriter, "flush", refuse)
+        with pytest.raises(InputError, match=r"journal\.jsonl: .*No space left.*Free space"):
+            JournalWriter(tmp_path)
+    with JournalWriter(tmp_path) as journal:
+        journal.seal("done")
+    assert verify(tmp_path).records == 2
+
+
 def test_a_disk_that_stays_full_leaves_the_rest_in_the_users_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("PEMSLIVE_HOME", str(tmp_path / "home"))
     journal = JournalWriter(tmp_path / "s")

@@ -101,10 +101,11 @@ def test_a_break_is_measured_by_the_clock_where_there_is_no_gps(still_clock):
     assert rigging.notes[0].text.startswith("44 s from 1:41 are missing")
 
 
-def test_gps_time_overrules_a_wrong_clock(still_clock):
+@pytest.mark.parametrize(("until_tick_s", "first_s"), [(0.4, 119), (1.4, 120)])
+def test_gps_time_overrules_a_wrong_clock(still_clock, until_tick_s, first_s):
     rigging = Interrupted(7200, {"utc_s": GPS_TIME_S})
     rigging.fix(GPS_TIME_S + 19)
-    assert rigging.timeline.first_second(1.0) == 120
+    assert rigging.timeline.first_second(until_tick_s) == first_s
 
 
 def test_a_break_of_unknown_length_cannot_pass_until_gps_tells_it(still_clock):

@@ -45,8 +45,16 @@ def test_an_implausible_reading_is_flagged_once_and_kept_out(name, value):
     sampler = Sampler(["a"])
     give(sampler, "a", 0.1, **{name: 800.0})
     assert give(sampler, "a", 0.2, **{name: value}) == []
-    assert sampler.sample(1) == ({}, [("a", name, value)])
+    assert sampler.sample(1) == ({}, [("a", name, value, False)])
     assert sampler.sample(2) == ({}, [])
+
+
+def test_a_channel_that_is_implausible_from_the_start_points_to_the_rig_file():
+    sampler = Sampler(["probe"])
+    for time_s in (0.1, 0.2):
+        give(sampler, "probe", time_s, ambient_temp_k=21.5)
+    (refused,) = sampler.sample(1)[1]
+    assert "21.5 K. If it stays so, check the columns and units" in refused.text()
 
 
 def test_a_speed_spike_is_refused_but_a_lasting_change_is_believed():

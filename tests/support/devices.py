@@ -230,6 +230,9 @@ class Elm:
             if command == "ATZ":
                 self.reset()
             return ["ELM327 v1.5"]
+        if command == "ATDPN":
+            found = "7" if max(self.units) > 0x7FF else "6"
+            return [f"A{found}" if self.protocol == "0" else self.protocol]
         if command.startswith("ATSP"):
             self.protocol = command[4]
             return ["OK"]
