@@ -112,7 +112,9 @@ class SampleLine:
         since_s = self._world.clock() - self._inlet_at
         vacuum_kpa = -_VACUUM_KPA * math.expm1(-since_s / _PUMP_LAG_S)
         if self._inlet == "evacuated":
-            vacuum_kpa *= math.exp(-self._leak * FLOW_L_MIN / VOLUME_L * since_s / 60)
+            # Air comes in at ambient pressure, and more slowly as the vacuum fades.
+            rise_kpa_min = ambient_kpa * self._leak * FLOW_L_MIN / VOLUME_L
+            vacuum_kpa *= math.exp(-rise_kpa_min / _VACUUM_KPA * since_s / 60)
         return ambient_kpa - vacuum_kpa
 
     def _blend(self, name: str, exhaust: float, now: float) -> float:

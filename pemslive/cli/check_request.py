@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pemslive.cli.check import FLOW_METER
 from pemslive.drivers.rig import Rig
+from pemslive.model.channels import channel
 from pemslive.model.errors import InputError, suggestion
 from pemslive.procedures.activity import parse_number
 from pemslive.procedures.bottles import SPANNED_GASES
@@ -59,7 +60,8 @@ def given_readings(request: Request) -> Readings:
     if request.readings is not None:
         from pemslive.cli.check_table import read_readings
 
-        readings = read_readings(request.readings, known)
+        word = (*request.channels, "co2")[0].lower()
+        readings = read_readings(request.readings, known, channel(SHORT_NAMES.get(word, word)).unit)
     for pair in request.given:
         name, equals, text = (part.strip() for part in pair.partition("="))
         if not equals:

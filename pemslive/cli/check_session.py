@@ -17,7 +17,7 @@ from pemslive.journal.reader import is_session
 from pemslive.journal.writer import JournalWriter
 from pemslive.model.errors import InputError
 from pemslive.model.vehicle import Vehicle
-from pemslive.procedures.attempts import attempt_at, history, made_late
+from pemslive.procedures.attempts import LEAKED, attempt_at, history, leak_after_drive, made_late
 from pemslive.procedures.catalogue import PROCEDURES, title_of
 from pemslive.procedures.job import Job
 from pemslive.procedures.outcome import Outcome
@@ -78,6 +78,10 @@ class CheckSession:
         if self._is_late(job):
             attempt = made_late(attempt, job, self._contents)
             say("The drive is already on record, so this cannot count as the check before it.")
+        elif job.check == "leak" and self._is_driven:
+            attempt = leak_after_drive(attempt, job, self._contents)
+            if attempt.data["step"] != job.step:
+                say(LEAKED)
         self._write(attempt)
 
     def report_again(self, say: Callable[[str], None]) -> None:
@@ -96,11 +100,14 @@ class CheckSession:
             say(problem)
 
     def _is_late(self, job: Job) -> bool:
+        return job.stage == "pre" and self._is_driven
+
+    @property
+    def _is_driven(self) -> bool:
         """A recording that broke off before the test started can still be resumed."""
         contents = self._contents
         started = any(event.kind == "test_start" for event in contents.events)
-        driven = contents.recording is not None and (started or not contents.interrupted)
-        return job.stage == "pre" and driven
+        return contents.recording is not None and (started or not contents.interrupted)
 
     def _write_alone(self, record: records.Record) -> None:
         if self._path is None:

@@ -14,10 +14,19 @@ from pemslive.procedures.outcome import Readings
 
 MAX_CHARACTERS = 2_000_000
 _HEADER_WITHIN_LINES = 30
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+# By how a reading's name ends.
+_UNITS = {
+    "ppm": "ppm", "kpa": "kPa", "k": "K", "l": "L", "l_min": "L/min", "kg_s": "kg/s", "s": "s",
+    "per_cm3": "/cm³", "minutes": "min", "hours": "h",
+}  # fmt: skip
 
 
-def read_readings(path: Path, known: Sequence[str]) -> Readings:
-    """Return the known columns. Others, such as remarks, and lines above the header are ignored."""
+def read_readings(path: Path, known: Sequence[str], unit: str = "ppm") -> Readings:
+    """Return the known columns. Others, such as remarks, and lines above the header are ignored.
+
+    `unit` is that of the readings whose names carry none.
+    """
     with open_table(path) as file:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
@@ -26,7 +35,7 @@ def read_readings(path: Path, known: Sequence[str]) -> Readings:
     try:
         first, separator, columns = _header(path, lines, known)
         reader = csv.reader(lines[first:], delimiter=separator, skipinitialspace=True)
-        width = len(next(reader))
+        header = next(reader)
         rows = [
             (first + reader.line_num, row)
             for row in reader
@@ -35,7 +44,7 @@ def read_readings(path: Path, known: Sequence[str]) -> Readings:
     except csv.Error as error:
         raise InputError(f"{path}: not a table ({error}). Save it as CSV.") from None
     for number, row in rows:
-        if "".join(row[width:]).strip():
+        if "".join(row[len(header) :]).strip():
             raise InputError(
                 f"{path}, line {number}: more values than the header has names. With a decimal "
                 "comma, part the columns by semicolons."
@@ -44,6 +53,13 @@ def read_readings(path: Path, known: Sequence[str]) -> Readings:
         name: [(number, row[index] if index < len(row) else "") for number, row in rows]
         for name, index in columns.items()
     }
+    has_unit_row = bool(rows) and not any(re.search(r"\d", each[0][1]) for each in cells.values())
+    for name, column in cells.items():
+        if bracketed := _BRACKETED.search(header[columns[name]]):
+            _require_unit(path, first + 1, name, bracketed[1], unit)
+        if has_unit_row:
+            number, stated = column.pop(0)
+            _require_unit(path, number, name, stated, unit)
     proved, _ = decimal_mark(cell for column in cells.values() for _, cell in column)
     decimal = proved or ("," if separator == ";" else ".")
     readings = {name: _numbers(path, name, column, decimal) for name, column in cells.items()}
@@ -74,7 +90,21 @@ def _header(path: Path, lines: list[str], known: Sequence[str]) -> tuple[int, st
 
 
 def _name(cell: str) -> str:
-    return re.sub(r"[\s-]+", "_", cell.strip().strip('"').lower())
+    return re.sub(r"[\s-]+", "_", _BRACKETED.sub("", cell).strip().strip('"').lower())
+
+
+def _require_unit(path: Path, line: int, name: str, stated: str, usual: str) -> None:
+    """Nothing is converted, so a stated unit must be the one that the check works in."""
+    unit = next((each for end, each in _UNITS.items() if f"_{name}".endswith(f"_{end}")), usual)
+    stated = stated.strip().strip("[]()")
+    if stated.strip("-") and _plain_unit(stated) != _plain_unit(unit):
+        raise InputError(
+            f"{path}, line {line}, {name}: found {stated[:30]!r}. Give plain numbers, in {unit}."
+        )
+
+
+def _plain_unit(unit: str) -> str:
+    return re.sub(r"(?<=ppm) ?c1?$|[\s#]", "", unit.lower()).replace("³", "3")
 
 
 def _numbers(path: Path, name: str, column: list[tuple[int, str]], decimal: str) -> list[float]:

@@ -16,6 +16,7 @@ from pemslive.procedures.zero_span import AGAINST_BOTTLE
 WORDS = {"pass": "passed", "fail": "failed", "not_evaluated": "gave no result"}
 _FOUND = {"pass": "Passed", "fail": "Failed", "not_evaluated": "No result"}
 _LATE = "Made after the drive, so it does not show the state before the test."
+LEAKED = "The test was driven after a failed leak check, and that result stands."
 
 
 class History(NamedTuple):
@@ -67,10 +68,22 @@ def made_late(attempt: Attempt, job: Job, contents: Contents) -> Attempt:
     """Keep a pre-test check that was made after the drive from passing for one made before it."""
     text = f"{attempt.text} {_LATE}"
     if history(contents, job.step).standing:
-        data = attempt.data | {"step": f"{job.step} late"}
-        return Attempt(f"{job.step} late", attempt.utc, text, data=data)
+        return _set_aside(attempt, job, text)
     doubt = _remark(job, "timing", "not_evaluated", "Check made before the test", _LATE)
     return replace(attempt, text=text, checks=[*attempt.checks, doubt] if attempt.checks else [])
+
+
+def leak_after_drive(attempt: Attempt, job: Job, contents: Contents) -> Attempt:
+    """Keep a line that was tightened after the drive from making good a test driven with a leak."""
+    found = next((each.data for each in contents.standing_attempts() if each.name == job.step), {})
+    if found.get("status") == "fail" and not found.get("after_drive"):
+        return _set_aside(attempt, job, f"{attempt.text} {LEAKED}")
+    return replace(attempt, data=attempt.data | {"after_drive": True})
+
+
+def _set_aside(attempt: Attempt, job: Job, text: str) -> Attempt:
+    name = f"{job.step} late"
+    return Attempt(name, attempt.utc, text, attempt.time_s, data=attempt.data | {"step": name})
 
 
 def skip_of(step: str, title: str, reason: str, time_s: float) -> Attempt:

@@ -56,8 +56,8 @@ def plan_day(rig: Rig, rules: RuleSet) -> list[Planned]:
         (True, Planned(DRIVE, "Drive", "before",
                        "Start the engine, and follow the driver's view. The test starts with it.")),
         (gases, Planned("zero-span.mid", "Zero at a stop", "during",
-                        "Optional: see the zero drift so far. It takes about 20 s, which are "
-                        "marked as excluded.", False, "zero-span", "mid")),
+                        "Optional: see the zero drift so far. It takes about 20 s, which "
+                        "count as missing data.", False, "zero-span", "mid")),
         (analysed, Planned(RUN_ON, "Run-on", "after",
                            "The last exhaust must reach the analysers before any check.")),
         (gases, Planned("zero-span.post", "Drift check", "after",

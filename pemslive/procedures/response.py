@@ -34,10 +34,11 @@ async def check_response(station: Station, job: Job) -> list[Check]:
         times = _timed(job, *await _record_step(station, job, scale), scale)
     else:
         times = await _typed(station)
+    most_response_s = None if job.subject in limits.may_be_slower else limits.max_response_s
     figures = (
         ("delay", times.delay_s, limits.max_delay_s),
         ("rise", times.rise_s, limits.max_rise_s),
-        ("response", times.response_s, limits.max_response_s),
+        ("response", times.response_s, most_response_s),
         ("transformation", times.transformation_s, None),
     )
     return [

@@ -29,7 +29,7 @@ _NO_PRE_TEST = "Needs the zero and span before the test (--stage pre) in the sam
 _NO_BOTTLE = "What the bottle holds is not known, so nothing was adjusted. Give --bottles FILE."
 
 # A stop in the trip has 30 s for the zero and for exhaust to fill the line again.
-_QUICK = Timing(lead_s=6, window_s=5, average_s=0, timeout_s=16)
+QUICK = Timing(lead_s=6, window_s=5, average_s=0, timeout_s=16)
 
 
 async def check_zero_span(station: Station, job: Job) -> list[Check]:
@@ -114,7 +114,7 @@ def _bottle_note(job: Job, bottle_ppm: float, reading: float) -> str:
 
 
 async def _during(station: Station, job: Job, spans: Sequence[Span]) -> list[Check]:
-    zeros = await read_gas(station, job, "zero", spans, _QUICK)
+    zeros = await read_gas(station, job, "zero", spans, QUICK)
     return [
         replace(check, id=f"zero.mid.{span.gas}", title=f"{check.title} so far", binding=False)
         for span, zero in zip(spans, zeros, strict=True)

@@ -211,6 +211,8 @@ class DayGuide(Extension):
         elif step.id == day.RESULT:
             recorder.end("the test day is done")
         elif step.id != day.DRIVE:
+            if self._plan[step.id].stage == "mid":
+                work.refuse_voiding_gap(recorder)
             if self._plan[step.id].stage == "post" and "end" not in recorder.contents.bounds:
                 # Moving the car afterwards must not make the test go on past its drift check.
                 recorder.obey(Command("end_test"))

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from pemslive.model.units import ZERO_CELSIUS_K, clock_text
 from pemslive.model.vehicle import Vehicle
 from pemslive.procedures import day
 from pemslive.procedures.activity import Technician
-from pemslive.procedures.attempts import WORDS, attempt_at, attempt_of
+from pemslive.procedures.attempts import WORDS, attempt_at, attempt_of, leak_after_drive
 from pemslive.procedures.bottles import find_bottles
 from pemslive.procedures.catalogue import PROCEDURES, title_of
 from pemslive.procedures.declarations import AFTER_THE_DRIVE, declare, keys_to_ask
@@ -24,12 +25,15 @@ from pemslive.procedures.outcome import Outcome, Stopped, sentence, status_of
 from pemslive.procedures.perform import left_to_undo, outcome_of, perform
 from pemslive.procedures.register import LAPSED, Due, dues, read_entries
 from pemslive.procedures.station import Station
+from pemslive.procedures.zero_span import QUICK
 
 if TYPE_CHECKING:
     from pemslive.recorder.recorder import Recorder
 
 # How long a device that is not ready is waited for.
 _DEVICE_PATIENCE_S = 30
+# For the valves to go over and back, and for the seconds that are excluded only in part.
+_SWITCHING_S = 2
 
 
 def line_time_s(recorder: "Recorder") -> float:
@@ -37,6 +41,31 @@ def line_time_s(recorder: "Recorder") -> float:
     limits = recorder.rules.procedures.response["gas"]
     delays_s = recorder.rig.measurement.delay_s.values()
     return max(delays_s) + limits.max_rise_s if delays_s else limits.max_response_s or 0.0
+
+
+def refuse_voiding_gap(recorder: "Recorder") -> None:
+    """A zero check in the trip counts as missing data, of which a test may have only so much."""
+    needed_s = math.ceil(QUICK.timeout_s + line_time_s(recorder) + _SWITCHING_S)
+    if needed_s > (spare_s := _spare_s(recorder)):
+        raise InputError(
+            f"This could void the trip: it takes up to {needed_s} s, and only {spare_s:.0f} s of "
+            "data can be spared."
+        )
+
+
+def _spare_s(recorder: "Recorder") -> float:
+    """Return how long a gap may be now, if the trip turns out as short as is allowed."""
+    assert recorder.frame is not None
+    rules, status = recorder.rules.by_id, recorder.frame.status
+    spare_s = rules["longest_gap"].max if "longest_gap" in rules else None
+    spare_s = math.inf if spare_s is None else spare_s
+    complete = next((check for check in status.checks if check.id == "completeness"), None)
+    if complete and complete.min is not None and complete.value is not None:
+        driven_s = status.trip.duration_s
+        shortest_s = 60 * (rules["duration"].min or 0.0) if "duration" in rules else 0.0
+        allowed_s = max(driven_s, shortest_s) * (100 - complete.min) / 100
+        spare_s = min(spare_s, allowed_s - driven_s * (100 - complete.value) / 100)
+    return max(spare_s, 0.0)
 
 
 def record(recorder: "Recorder", step: day.Planned, outcome: Outcome) -> None:
@@ -65,7 +94,10 @@ async def guided_check(
     )
 
     def keep(outcome: Outcome) -> None:
-        recorder.write(attempt_at(job, title_of(job), outcome, max(recorder.time_s, 0)))
+        attempt = attempt_at(job, title_of(job), outcome, max(recorder.time_s, 0))
+        if job.check == "leak" and recorder.phase == "after":
+            attempt = leak_after_drive(attempt, job, recorder.contents)
+        recorder.write(attempt)
 
     with recorder.excluded():
         try:

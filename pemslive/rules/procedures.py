@@ -90,6 +90,8 @@ class Response(Settings, frozen=True):
     max_rise_s: Positive
     max_response_s: Positive | None = None
     max_delay_s: Positive | None = None
+    # The gases that are measured behind a cutter, whose response may take longer.
+    may_be_slower: tuple[str, ...] = ()
 
 
 class LongDrift(Settings, frozen=True):

@@ -124,6 +124,21 @@ def test_a_pre_test_check_after_the_drive_cannot_hide_drift(tmp_path):
     assert verdicts(session)["drift.span.nox"] == "fail"
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "status"),
+    [([0.3], [0], "fail"), ([0.3, 0], [], "pass"), ([0], [0.3], "fail"), ([], [6, 0], "pass")],
+)
+def test_tightening_the_line_after_the_drive_mends_no_test(tmp_path, before, after, status):
+    for plugged in [*before, None, *after]:
+        if plugged is None:
+            add_drive(tmp_path)
+        else:
+            given = ("--reading", "in_use_l_min=6", "--reading", f"plugged_l_min={plugged}")
+            check("leak", "--session", tmp_path, *given)
+    assert verdicts(tmp_path)["leak"] == status
+    assert len(stored(tmp_path, "attempt")) == len(before + after)
+
+
 def test_a_first_pre_test_check_after_the_drive_leaves_the_test_open(tmp_path):
     add_drive(tmp_path)
     check("zero-span", "--session", tmp_path, *NOX, "--reading", "span.nox=1000")

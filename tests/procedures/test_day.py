@@ -221,6 +221,32 @@ def test_a_check_in_the_trip_is_excluded_until_exhaust_is_back(session, cancel_a
     assert 0 < excluded[first:].sum() < 30
 
 
+def test_a_check_that_could_void_the_trip_is_refused(session):
+    """Of 90 min, less than 54 s may be missing: enough for two checks of 23 s, not for three."""
+
+    async def scenario(crew):
+        await crew.drive_off()
+        for _ in range(2):
+            await crew.wait(3)
+            await crew.do("zero-span.mid")
+        with pytest.raises(InputError, match=r"could void the trip.*only \d s"):
+            crew.order("day.run", step="zero-span.mid")
+
+    work_day(session, scenario)
+
+
+def test_a_failed_leak_check_stands_once_the_car_has_driven(session):
+    async def scenario(crew):
+        await crew.do("leak", "6", "0.3", typed=True)
+        await crew.drive_off()
+        crew.order("end_test")
+        await crew.until(lambda: crew.step("run-on").status == "done")
+        assert (await crew.do("leak", "6", "0", typed=True)).status == "failed"
+
+    work_day(session, scenario)
+    assert "that result stands" in stored(session, "attempt")[-1]["text"]
+
+
 @pytest.mark.parametrize(
     ("order", "words"), [("day.cancel", "was cancelled"), ("start_test", "The test started")]
 )

@@ -88,6 +88,8 @@ def test_bad_bottles(home, old, new, words):
         ("Reference;Reading;Remark\r\n0;0,5;\r\n1.000;999,25;ok\r\n;;\r\n", "utf-8-sig"),
         ("Analyser 7, März\n\nreading\treference\n0.5\t0\n999.25\t1000", "utf-16"),
         ('sep=,\n"reference", "reading"\n0,"0,5"\n1000,"999,25"\n', "cp1252"),
+        ("Reference (ppm),Reading [ppm C1]\n0,0.5\n1000,999.25\n", "utf-8"),
+        ("reference,reading\n[ppm],PPM\n0,0.5\n1000,999.25\n", "utf-8"),
     ],
 )
 def test_a_table_in_any_spelling(home, text, encoding):
@@ -116,6 +118,9 @@ def test_lone_and_short_columns(home, text, expected):
         ("reference,reading\n0,0\n1,#N/A\n", "line 3, reading: '#N/A' is no reading"),
         ("reference,reading\n0,1e999\n", "line 2, reading"),
         ("reference,reading\n0,0,5\n", "line 2: more values"),
+        ("reference,reading (%)\n0,0\n", "line 1, reading: found '%'.* in ppm"),
+        ("reference,reading\nppm,ppb\n0,0\n", "line 2, reading: found 'ppb'.* in ppm"),
+        ("reference,reading\nppm,ppm\n", "no readings below"),
         ("reading,reading\n0,0\n", "there twice"),
         ("reading\n" + "1\n" * 1_000_000, "2 MB limit"),
     ],
@@ -124,6 +129,11 @@ def test_lone_and_short_columns(home, text, expected):
 def test_bad_tables(home, text, words):
     with pytest.raises(InputError, match=rf"r\.csv.*{words}"):
         read_readings(saved(home / "r.csv", text), ("reference", "reading"))
+
+
+def test_a_name_with_a_unit_of_its_own(home):
+    path = saved(home / "r.csv", "time_s (s),reading (kg/s)\n0,0.1\n")
+    assert read_readings(path, ("time_s", "reading"), "kg/s") == {"time_s": [0], "reading": [0.1]}
 
 
 def enter(check, day, status="pass", instrument="A-17", simulated=False):

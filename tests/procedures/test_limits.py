@@ -323,3 +323,8 @@ def test_given_readings_are_marked_as_typed():
 def test_too_few_or_too_many_readings(readings, words):
     with pytest.raises(Unanswered, match=words):
         judge("leak", readings)
+
+
+@pytest.mark.parametrize(("gas", "status"), [("thc", "fail"), ("ch4", "pass")])
+def test_only_a_gas_behind_the_cutter_may_respond_later_than_12_s(gas, status):
+    assert judge("response", trace(13, 2), channel=gas).status == status

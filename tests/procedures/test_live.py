@@ -26,11 +26,11 @@ def orders(monkeypatch):
     return sent
 
 
-# The simulated line lets in 0.1 % of air, and 3 % with the fault. Under a vacuum of 28 kPa, 2 L
-# and 6 L/min that is 0.084 and about 2.4 kPa/min.
+# The simulated line lets in 0.1 % of air, and 3 % with the fault. Of 6 L/min, into 2 L at
+# 101.3 kPa, that is 0.304 and 9.12 kPa/min. By mid-check the fading vacuum draws 99 and 81 % of it.
 @pytest.mark.parametrize(
     ("method", "tight", "leaking"),
-    [("flow", 0.1, 3), ("vacuum", 0.084, 2.38), ("concentration", 99.9, 97)],
+    [("flow", 0.1, 3), ("vacuum", 0.302, 7.36), ("concentration", 99.9, 97)],
 )
 def test_each_leak_method_measures_the_leak(method, tight, leaking):
     outcomes = [measure("leak", *faults, method=method) for faults in ((), ("leak",))]

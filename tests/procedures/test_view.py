@@ -96,6 +96,7 @@ async def shown(pilot, text="Test day"):
 async def test_screens(name, size):
     async with open_dashboard(make_frame(), size=size) as (pilot, link):
         link.push(SCREENS[name])
+        await shown(pilot)
         await assert_snapshot(pilot, SNAPSHOTS / f"{name}-{size[0]}x{size[1]}.txt")
 
 

@@ -60,7 +60,8 @@ def draw_standing(canvas: Canvas, state: DayState, frame: Frame) -> None:
     """Say what blocks a valid test, or else what it still needs."""
     canvas.put(0, 0, "─" * canvas.width, "line")
     canvas = canvas.area(0, 1)
-    needed = [s.title for s in state.steps if s.binding and s.status == "todo" and not s.locked]
+    open_steps = [step for step in state.steps if step.status in ("todo", "running")]
+    needed = [step.title for step in open_steps if step.binding and not step.locked]
     warned = [step.title for step in state.steps if step.status == "warning"]
     if found := blockers(state, frame):
         y = canvas.paragraph(0, f"✗ Blocks a valid test: {_listed(found)}.", "bold bad")
