@@ -1,9 +1,6 @@
 """Cutting a stream of bytes into messages."""
 
 import math
-import re
-
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
 class Framer:
@@ -28,9 +25,12 @@ class Framer:
 
 def number(text: str) -> float | None:
     """Read a finite decimal number. `float` would also take "1_0", "nan" and "1e999"."""
-    if not _NUMBER.fullmatch(text):
+    if not text or text.strip("0123456789.+-eE"):
         return None
-    value = float(text)
+    try:
+        value = float(text)
+    except ValueError:
+        return None
     return value if math.isfinite(value) else None
 
 

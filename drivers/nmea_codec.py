@@ -31,6 +31,8 @@ _EPOCH_DAY = date(1970, 1, 1).toordinal()
 # No fix, dead reckoning, typed in and simulated: none of these is a measurement.
 _VOID_MODES = "NEMS"
 _VOID_QUALITIES = ("", "0", "6", "7", "8")
+# They add nothing to RMC, and are read only from a receiver that sends none.
+_INSTEAD_OF_RMC = (b"GLL", b"VTG", b"ZDA")
 
 
 class Report(NamedTuple):
@@ -70,7 +72,6 @@ class NmeaCodec(Codec):
         self._counted: tuple[float | None, float] = (math.nan, 0.0)
         self._has_fix = False
         self._two_dimensional = False
-        self._has_rmc = False
         self._readers: dict[bytes, Callable[[_Fields], list[Reading]]] = {
             b"RMC": self._rmc,
             b"GGA": self._gga,
@@ -158,7 +159,8 @@ class NmeaCodec(Codec):
         return [Reading("latitude_deg", latitude), Reading("longitude_deg", longitude)]
 
     def _rmc(self, fields: _Fields) -> list[Reading]:
-        self._has_rmc = True
+        for kind in _INSTEAD_OF_RMC:
+            self._readers.pop(kind, None)
         readings = self._position(fields, _is_active(fields["status"], fields["mode_indicator"]))
         if not self._has_fix:
             return [*readings, NO_SPEED]
@@ -192,13 +194,9 @@ class NmeaCodec(Codec):
         ]
 
     def _gll(self, fields: _Fields) -> list[Reading]:
-        if self._has_rmc:
-            return []
         return self._position(fields, _is_active(fields["status"], fields["faa_mode"]))
 
     def _vtg(self, fields: _Fields) -> list[Reading]:
-        if self._has_rmc:
-            return []
         if not self._has_fix or not _is_active("A", fields["faa_mode"]):
             return [NO_SPEED]
         speed_kmh = fields.number("spd_over_grnd_kmph")
@@ -211,7 +209,7 @@ class NmeaCodec(Codec):
         return []
 
     def _zda(self, fields: _Fields) -> list[Reading]:
-        if self._has_fix and not self._has_rmc and _TIME.fullmatch(fields["timestamp"]):
+        if self._has_fix and _TIME.fullmatch(fields["timestamp"]):
             self._set_date(fields["year"], fields["month"], fields["day"])
         return []
 

@@ -228,15 +228,22 @@ class PortDriver:
     ) -> tuple[DeviceState, str]:
         loop = asyncio.get_running_loop()
         opened_s, period_s = loop.time(), self.device.silent_after_s
-        while not lost.done():
+
+        def look() -> None:
+            nonlocal timer
             since_s = max(opened_s, self._read_s)
             periods = math.floor((loop.time() - since_s) / period_s + 1e-6)
+            timer = loop.call_at(since_s + (periods + 1) * period_s, look)
             if periods:
                 self.set_state("silent", self._why_silent(loop.time() - period_s))
             if periods * period_s >= self.reopen_after_s:
-                return self.state, self.detail
-            await asyncio.wait([lost], timeout=since_s + (periods + 1) * period_s - loop.time())
-        return lost.result()
+                self._give_up(self.state, self.detail)
+
+        timer = loop.call_later(period_s, look)
+        try:
+            return await lost
+        finally:
+            timer.cancel()
 
     def _why_silent(self, since_s: float) -> str:
         if self.codec.problem:
