@@ -9,7 +9,6 @@ from pemslive.model.status import Advice
 
 MISSING = "–"
 # Each state has its own sign, so that none rests on colour.
-SIGNS = {"good": "✓", "warn": "▲", "bad": "✗", "dim": "·"}
 
 # Control characters, line separators, lone surrogates and the marks that reverse text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
