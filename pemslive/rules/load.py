@@ -21,6 +21,8 @@ MAX_DEPTH = 20
 _CONFIG = Path(config.__file__).parent
 # A built-in rule set keeps these tables in files of their own.
 _PARTS = ("procedures", "lab", "exchange")
+# Changing any other table of the procedures changes a limit of the regulation.
+_NO_LIMITS = {"method", "sources"}
 
 
 def load_rules(name_or_path: str | Path = DEFAULT_RULES) -> RuleSet:
@@ -79,6 +81,12 @@ def _from_file(path: Path, depth: int) -> RuleSet:
     changes = {k: v for k, v in document.data.items() if k not in ("extends", "cite")}
     changes = {"title": f"{name} (extends {base.name})"} | changes
     changes |= {"name": name, "notes": [*base.notes, *head.notes]}
+    if isinstance(own := changes.get("procedures"), dict) and own.keys() - _NO_LIMITS:
+        sources = {
+            key: {"text": f"Rule file {name}, after {source.text}"}
+            for key, source in base.procedures.sources.items()
+        }
+        changes["procedures"] = {"sources": sources} | own
     return validate.extended(base, _cited(changes, head.cite, own_clause=name), document)
 
 
@@ -95,6 +103,11 @@ def _cited(changes: Table, cite: str | None, own_clause: str | None = None) -> T
         cited["rule"] = [with_clause(entry, own_clause) for entry in changes["rule"]]
     if "final" in changes:
         cited["final"] = with_clause(changes["final"])
+    if isinstance(lab := changes.get("lab"), dict):
+        cited["lab"] = {
+            name: with_clause(table, own_clause) if isinstance(table, dict) else table
+            for name, table in lab.items()
+        }
     if cite and "clauses" in changes:
         cited["clauses"] = {name: f"{cite}, {text}" for name, text in changes["clauses"].items()}
     if "variant" in changes:

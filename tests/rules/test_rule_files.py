@@ -50,6 +50,15 @@ def test_a_changed_limit_no_longer_cites_the_regulation(rule_file):
     assert rules.by_id["share.rural"].clause == "Rule file lab"
 
 
+def test_nor_does_a_changed_limit_of_the_laboratory_or_an_instrument(rule_file):
+    rules = load_rules(rule_file("[lab.validation]\ndistance_m = 1\n[procedures]\naverage_s = 5"))
+    assert rules.lab.validation.clause == "Rule file lab"
+    assert rules.lab.flow_validation.clause.startswith("Green NCAP")
+    assert rules.procedures.clause("noise").startswith("Rule file lab, after Green NCAP")
+    own_method = load_rules(rule_file("[procedures.method]\ntimeout_s = 60"))
+    assert own_method.procedures.clause("noise").startswith("Green NCAP")
+
+
 def test_rules_are_removed_replaced_and_added(rule_file):
     text = """
 remove = ["rpa", "share.urban"]
