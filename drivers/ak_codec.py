@@ -104,6 +104,8 @@ class AkCodec(Codec):
         match = _REPLY.search(frame)
         if not match:
             return self.reject("its replies are not AK: check the baud rate and the format")
+        # A reply that has lost its end stands in front of the next one.
+        self.rejected += b"\x02" in frame[: match.start()]
         reply = AkReply(match[1].decode(), int(match[2]), tuple((match[3] or b"").decode().split()))
         confusable = self.could_confuse(self._request)
         self._strike_off(reply.code)

@@ -19,6 +19,8 @@ _CHUNK_OVERHEAD_BYTES = 14
 _MAX_TEXT = 300
 # A loose cable changes a device's state all the time.
 _LOG_EVERY_S = 5
+# A port that is opened in mid-message gives one or two.
+_HARMLESS_REJECTS = 2
 
 _STATE_WORDS: dict[DeviceState, str] = {
     "ok": "is answering",
@@ -41,6 +43,7 @@ class Intake:
         self._raw_bytes = 0
         self._logged: tuple[DeviceState, str] = ("ok", "")
         self._logged_s = -math.inf
+        self._rejected = _HARMLESS_REJECTS
 
     def raw(self, direction: Direction, data: bytes) -> None:
         self._raw_bytes += len(data) + _CHUNK_OVERHEAD_BYTES
@@ -79,6 +82,11 @@ class Intake:
         self._raw_bytes = 0
         if clock_s - self._logged_s >= _LOG_EVERY_S:
             self._log_change(clock_s)
+        if (rejected := self._rigging.drivers[self.name].rejected) > self._rejected:
+            self._rejected = rejected
+            if self.device_state == "ok":
+                text = f"{self.name} sends damaged messages, which are dropped."
+                self._rigging.note_trouble("device", text, (self.name, "damage"))
 
     def _log_change(self, clock_s: float) -> None:
         # A sound device's remark, such as "no fix", is news. Another wording of trouble is not.

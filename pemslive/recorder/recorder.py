@@ -254,6 +254,8 @@ class Recorder(Rigging):
         self.write(records.Second(time_s, values, [each.channel for each in refused]))
         for each in refused:
             self.note_trouble("implausible", each.text(), (each.device, each.channel))
+        for kind, text in self._logbook.surprises(time_s, values):
+            self.note(kind, text)
         self._journal.flush()
         self._disk.look(time_s)
         self._judge({"time_s": time_s, **values})

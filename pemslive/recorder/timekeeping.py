@@ -6,7 +6,7 @@ import time
 
 # Polled devices are asked a quarter of a second after each whole second, and answer soon after.
 _TICK_PHASES_S = (0.0, 0.6, 0.2)
-_NOTICEABLE_S = 2.0
+NOTICEABLE_S = 2.0
 
 
 def first_tick_s(clock_s: float, fix_s: float | None) -> float:
@@ -32,7 +32,7 @@ class ClockWatch:
         asleep_s, day_s = _offsets_s()
         slept_s, step_s = asleep_s - self._asleep_s, day_s - self._day_s
         self._asleep_s, self._day_s = asleep_s, day_s
-        return round(slept_s), step_s if abs(step_s) >= _NOTICEABLE_S else 0.0
+        return round(slept_s), step_s if abs(step_s) >= NOTICEABLE_S else 0.0
 
 
 def _offsets_s() -> tuple[float, float]:

@@ -233,3 +233,14 @@ def test_checks_may_come_before_and_after_the_recording(tmp_path):
     assert (len(trip), trip.rules["name"]) == (20, "green-ncap")
     outcome = verify(tmp_path)
     assert (outcome.status, len(outcome.seals)) == ("pass", 3)
+
+
+def test_damaged_messages_the_lamp_and_a_jump_of_gps_time_are_in_the_log(tmp_path):
+    record(tmp_path, town_trip(), faults=["damage:analyser@10+25", "clock-step@30+10", "mil@5"])
+    events = [(each["time_s"], each["text"]) for each in stored(tmp_path, "event")]
+    damaged = [(time_s, text.split()[0]) for time_s, text in events if "damaged" in text]
+    assert damaged == [(pytest.approx(23, abs=13), "analyser")]
+    jumps = [(time_s, text.partition(" s.")[0]) for time_s, text in events if "GPS time" in text]
+    assert jumps == [(30, "GPS time jumped by -3600"), (40, "GPS time jumped by +3600")]
+    # The lamp is asked for every 30 s.
+    assert [5 <= time_s <= 36 for time_s, text in events if "lamp is on" in text] == [True]

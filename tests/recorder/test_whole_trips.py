@@ -69,7 +69,7 @@ def test_every_second_of_a_troubled_trip_is_accounted_for(tmp_path, monkeypatch)
         # Each second has its own value, or is missing at a time that the log explains.
         for time_s in np.flatnonzero(~np.isclose(got, true, atol=0.51, rtol=1e-4)):
             assert np.isnan(got[time_s]), (name, time_s)
-            assert 600 <= time_s <= 661 or np.abs(trouble_s - time_s).min() < 25, (name, time_s)
+            assert np.abs(trouble_s - time_s).min() < (60 if 600 <= time_s <= 661 else 25), time_s
         assert 30 < np.isnan(got).sum() < 150
     assert sum(device.rejected for device in script.frames[-1].devices) > 10
     assert all(device.reconnects for device in script.frames[-1].devices)
