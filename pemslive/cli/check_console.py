@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import sys
+import textwrap
 import threading
 
 import click
@@ -20,6 +21,7 @@ from pemslive.ui.text import plain
 
 _LEVELS = "▁▂▃▄▅▆▇█"
 _TRACE_WIDTH = 28
+_ANSWER_WIDTH = 10
 _REDRAW_S = 0.25
 _VERDICTS = {"pass": "PASS", "fail": "FAIL", "not_evaluated": "NO RESULT"}
 
@@ -46,10 +48,17 @@ class Terminal:
             prompt = f"{question.text}{f', in {question.unit}' * bool(question.unit)}{default}: "
         if question.problem:
             self.say(question.problem)
-        click.echo(f"> {plain(prompt)}", nl=False, err=True)
-        line = await _read_line()
-        if not (line and sys.stdin.isatty()):
-            click.echo(err=True)
+        width = max(self._console.width - _ANSWER_WIDTH, _ANSWER_WIDTH)
+        lines = textwrap.fill(plain(prompt), width, initial_indent="> ", subsequent_indent="  ")
+        click.echo(f"{lines} ", nl=False, err=True)
+        line = ""
+        try:
+            line = await _read_line()
+        finally:
+            # Only Enter at a terminal has ended the prompt's line.
+            if not (line and sys.stdin.isatty()):
+                with contextlib.suppress(OSError):
+                    click.echo(err=True)
         if not line:
             raise Stopped("Nobody answered. Run the check in a terminal, or add --yes.")
         return line
