@@ -92,6 +92,8 @@ class _Run:
         jobs = [self.session.adapt(job) for job in jobs_of(request, base, rig)]
         with _cancelled_by_signals():
             async with self.session.opened(None if request.by_hand else rig) as drivers:
+                if drivers and request.rig == DEMO_RIG and request.session is None:
+                    jobs = [await self._after_a_morning(Station(rig, drivers), j) for j in jobs]
                 for job in jobs:
                     station = Station(
                         rig,
@@ -105,6 +107,13 @@ class _Run:
                 if drivers and (undo := left_to_undo(station, job)):
                     with contextlib.suppress(Stopped):
                         await station.tell(undo)
+
+    async def _after_a_morning(self, station: Station, job: Job) -> Job:
+        """Drift needs a check before it, and a practice without a session has none on record."""
+        if (job.check, job.stage) != ("zero-span", "post") or self.given:
+            return job
+        self.terminal.say("Without --session, the simulated analyser is first zeroed and spanned.")
+        return replace(job, before=(await perform(station, replace(job, stage="pre"))).calibrations)
 
     async def _attempt(self, station: Station, job: Job) -> Outcome:
         if station.drivers or self.request.typed:

@@ -103,6 +103,12 @@ def test_every_attempt_stays_and_the_last_result_stands(tmp_path):
     assert verdicts(session)["leak"] == "pass"
 
 
+def test_drift_can_be_practised_without_a_session():
+    practice = ("zero-span", "--stage", "post", "--rig", "demo")
+    assert check(*practice)["status"] == "pass"
+    assert check(*practice, "--fault", "drift")["status"] == "fail"
+
+
 def test_typed_drift_is_marked_and_judged_anew_by_other_rules(tmp_path):
     session = tmp_path / "s"
     check("zero-span", "--session", session, *NOX, "--reading", "span.nox=1000")
