@@ -91,10 +91,9 @@ def parse_document(text: str, name: str) -> Document:
     try:
         document = Document(name, text, _loads(text))
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{name}: not valid TOML: {error}. Write key = value, with text in straight quotes "
-            "and a point as the decimal mark."
-        ) from None
+        from pemslive.model.settings_errors import syntax_cure
+
+        raise InputError(f"{name}: not valid TOML: {error}. {syntax_cure(str(error))}") from None
     for keys in _boundless(document.data, ()):
         raise document.error(keys, _BOUNDLESS)
     return document

@@ -1,4 +1,4 @@
-"""Turning msgspec's validation errors into a key path and a cure."""
+"""Turning the errors of tomllib and msgspec into a key path and a cure."""
 
 import re
 from typing import Annotated, Any
@@ -16,6 +16,15 @@ _TYPE_WORDS = {
     "array": "a list",
     "object": "a table",
 }
+
+
+def syntax_cure(error: str) -> str:
+    """Return what to do about an error of tomllib's."""
+    if error.startswith(("Unescaped", "Invalid hex")):
+        return "Put a path with backslashes in single quotes."
+    if error.startswith(("Cannot declare", "Cannot overwrite")):
+        return "Give each table and each key only once."
+    return "Write key = value, with text in straight quotes and a point as the decimal mark."
 
 
 def explain(error: str, value: Any, kind: Any) -> tuple[tuple[str | int, ...], str]:

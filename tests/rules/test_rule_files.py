@@ -135,6 +135,8 @@ RULE = '[[rule]]\nid = "duration"\n'
             "line 5: variant.x.changes.engine.cold_start: unknown key",
         ),
         ('[variant.x]\ntitle = "x"\nwhen = {}\nchanges.variant = 1', "cannot hold variants"),
+        ('title = "C:\\Users"', "backslashes in single quotes"),
+        ("[trip]\n[trip]", "only once"),
         ("min = 90,5", r"not valid TOML: .*line 2"),
     ],
 )
