@@ -87,7 +87,10 @@ class AkCodec(Codec):
 
     def could_confuse(self, request: str) -> bool:
         """Tell whether a late reply, such as to "AKON K1", could pass for that to `request`."""
-        return any(one != request and one[:4] == request[:4] for one in self._unanswered)
+        waiting = self._unanswered
+        if waiting.count(request) == len(waiting):
+            return False
+        return any(one != request and one[:4] == request[:4] for one in waiting)
 
     def opened(self) -> None:
         self.framer.tail, self._request = b"", ""

@@ -82,7 +82,10 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             self._holds -= 1
 
     def _in_flight(self) -> bool:
-        return any(wire.unread_bytes or wire.open_ends == 1 for wire in self.wires.values())
+        for wire in self.wires.values():  # noqa: SIM110 (`any` takes three times as long)
+            if wire.unread_bytes or wire.open_ends == 1:
+                return True
+        return False
 
     def _wait(self, timeout_s: float | None) -> _Events:
         if timeout_s == 0:

@@ -18,7 +18,11 @@ class Framer:
 
     def feed(self, data: bytes) -> list[bytes]:
         """Return the messages that these bytes complete, without their ends. None is empty."""
-        *messages, tail = (self.tail + data.translate(self._same_ends)).split(self._end)
+        data = self.tail + data.translate(self._same_ends)
+        *messages, tail = data.split(self._end)
+        if len(data) <= self._keep:
+            self.tail = tail
+            return list(filter(None, messages))
         self.tail = tail[-self._keep :]
         return [message[-self._keep :] for message in messages if message]
 

@@ -50,8 +50,10 @@ class _Fields:
         self._data: list[str] = sentence.data
 
     def __getitem__(self, name: str) -> str:
-        index = self._index.get(name, math.inf)
-        return self._data[int(index)].strip() if index < len(self._data) else ""
+        try:
+            return self._data[self._index[name]].strip()
+        except LookupError:
+            return ""
 
     def number(self, name: str) -> float:
         value = number(self[name])

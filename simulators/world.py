@@ -101,9 +101,10 @@ class World:
 
     def sample(self) -> Sample:
         """Return what is true in this second. A gap in the trip is absent."""
-        if not self.started:
+        now_s = self.clock() + _ROUNDING_S
+        if self._sets_off_at is None or now_s < self._sets_off_at:
             return self._before
-        second = int(self.elapsed_s)
+        second = int(now_s - self._origin)
         if second >= self.length_s:
             return self._after
         if second != self._row[0]:

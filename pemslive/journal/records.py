@@ -149,6 +149,8 @@ Record = (
     Header | Setup | VehicleChange | Clock | Raw | Second | Note | Fact | Bound | Attempt | Extra
     | Torn | Seal
 )  # fmt: skip
+# The records that change no setting, and so need not be kept in mind while recording.
+PASSING = (Raw, Second, Note)
 
 
 def event_of(record: Record) -> Event | None:

@@ -86,7 +86,8 @@ class JournalWriter:
                 self.error = None
         except OSError as error:
             self.error = error
-        self._to_sync.set()
+        if not self._to_sync.is_set():
+            self._to_sync.set()
 
     def seal(self, reason: str) -> str:
         """End this use of the session, and return the hash that stands for all of it."""

@@ -132,9 +132,11 @@ class Recorder(Rigging):
             self._early.append(record)
             return
         super().write(record)
+        if isinstance(record, records.Raw):
+            return
         if event := records.event_of(record):
             self.hub.add_event(event)
-        if not isinstance(record, records.Raw | records.Second | records.Note):
+        if not isinstance(record, records.PASSING):
             self._progress.follow(self.contents)
             self._after_test.refresh()
 

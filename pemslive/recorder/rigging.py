@@ -53,6 +53,7 @@ class Rigging:
         self._journal: JournalWriter | None = None
         self._sampler = Sampler.of(rig)
         self._intakes = {name: Intake(name, self) for name in self.drivers}
+        self._addresses = {name: device.address for name, device in rig.devices.items()}
         self._listeners: list[Listener] = []
         self._troubles = Troubles()
 
@@ -76,7 +77,7 @@ class Rigging:
             DeviceHealth(
                 name=name,
                 driver=self.rig.devices[name].driver,
-                port=self.rig.devices[name].address,
+                port=self._addresses[name],
                 state=intake.device_state,
                 detail=intake.detail,
                 age_s=None if intake.heard_s is None else round(clock_s - intake.heard_s, 2),
@@ -106,7 +107,7 @@ class Rigging:
         """Add a record to the session. It is on disk within a second."""
         if self._journal:
             self._journal.write(record)
-        if not isinstance(record, records.Raw | records.Second | records.Note):
+        if not isinstance(record, records.PASSING):
             self.contents.add(record)
 
     def note(self, kind: str, text: str) -> None:
