@@ -229,6 +229,8 @@ class PortDriver:
         loop = asyncio.get_running_loop()
         opened_s, period_s = loop.time(), self.device.silent_after_s
 
+        timer: asyncio.TimerHandle
+
         def look() -> None:
             nonlocal timer
             since_s = max(opened_s, self._read_s)

@@ -138,8 +138,8 @@ def _write(path: Path, text: str) -> None:
 def _diagnosis(
     reports: list[DeviceReport], measurement: Measurement, rules: RuleSet, vehicle: Vehicle | None
 ) -> Diagnosis:
-    """Evaluate a simulated trip that has only the channels heard, to see what is left open."""
-    channels = {name for report in reports for name in report.values}
+    """Evaluate a simulated trip that has only the usable channels, to see what is left open."""
+    channels = {name for one in reports for name in one.values if name not in one.implausible}
     if not channels & {"ecu_speed_kmh", "gps_speed_kmh", *_LIKE}:
         note = "Needs a speed: from GPS, the ECU or a sensor."
         unjudged = [Unjudged(one, note) for one in rules.by_id]

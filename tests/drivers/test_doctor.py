@@ -6,9 +6,12 @@ import tomllib
 
 import pytest
 
+from pemslive.cli.doctor_visit import _diagnosis
 from pemslive.drivers import probe
 from pemslive.drivers.clock import run
-from pemslive.drivers.survey import probe_can
+from pemslive.drivers.survey import DeviceReport, probe_can
+from pemslive.model.trip import Measurement
+from pemslive.rules.load import load_rules
 from tests.support.command import invoke
 from tests.support.devices import Analyser, Car, Elm, Pty, Unit, fix, listen, needs_pty
 
@@ -183,3 +186,11 @@ def test_bad_input(tmp_path):
         assert (result.exit_code, result.stdout) == (2, "")
         assert words in result.stderr
     assert (tmp_path / "rig.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(("implausible", "judged"), [([], True), (["ambient_temp_k"], False)])
+def test_an_implausible_channel_counts_for_no_check(implausible, judged):
+    values = {"gps_speed_kmh": 0.0, "ambient_temp_k": 21.5}
+    report = DeviceReport(name="a", driver="lines", port="", values=values, implausible=implausible)
+    diagnosis = _diagnosis([report], Measurement(), load_rules(), None)
+    assert ("ambient_temperature" in diagnosis.can_judge) == judged
