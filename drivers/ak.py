@@ -177,7 +177,9 @@ class AkDriver(PortDriver):
                 # Once the analyser has answered another code, the late reply is past.
                 code = next(code for code in self._spacers if code != request[:4])
                 await self._ask(f"{code} {self.device.control}")
-            return None if self.codec.could_confuse(request) else await self._ask(request)
+                if self.codec.could_confuse(request):
+                    return None
+            return await self._ask(request)
 
     async def _ask(self, request: str) -> AkReply | None:
         if not self.online:
