@@ -19,6 +19,8 @@ _Events = list[tuple[selectors.SelectorKey, int]]
 _LONGEST_CATCH_UP_S = 1.0
 # Windows delivers Ctrl-C only between two waits.
 _LONGEST_WAIT_S = 1.0
+# A loop that is never idle still looks for signals and outside bytes after this many turns.
+_LOOK_EVERY = 8
 
 
 @dataclass
@@ -48,7 +50,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self, speed: float | None = None) -> None:
         self._now_s = 0.0
         self._speed = speed
-        self._holds = 0
+        self._holds = self._turns = 0
         # The real time at which the simulated present was due.
         self._due_s = time.monotonic()
         self.listening_ports: set[int] = set()
@@ -81,6 +83,10 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         finally:
             self._holds -= 1
 
+    async def shutdown_default_executor(self, timeout: float | None = None) -> None:
+        """From Python 3.12 this has a time limit, which simulated time would pass at once."""
+        await super().shutdown_default_executor()
+
     def _in_flight(self) -> bool:
         for wire in self.wires.values():  # noqa: SIM110 (`any` takes three times as long)
             if wire.unread_bytes or wire.open_ends == 1:
@@ -89,7 +95,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def _wait(self, timeout_s: float | None) -> _Events:
         if timeout_s == 0:
-            return self._select(0)
+            # Most turns follow a reply that has just been read, and have nothing to look for.
+            self._turns += 1
+            return self._select(0) if self._in_flight() or not self._turns % _LOOK_EVERY else []
         if timeout_s is None or self._holds or self._in_flight():
             return self._select(_LONGEST_WAIT_S)
         if self._speed is None:

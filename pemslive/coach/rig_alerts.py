@@ -1,4 +1,4 @@
-"""Warnings about the instruments, the PEMS battery, the disk and the particle filter."""
+"""Warnings about the instruments, the PEMS battery, the disk and the car's own state."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -50,6 +50,8 @@ class RigWatch:
         self._seconds += 1
         quick = list(self._analyser(sample, testing=part is not None))
         slow = list(self._battery(sample, left_s))
+        if is_set(sample, "mil_on"):
+            quick.append(Alert("mil", "warning", "The car's malfunction lamp is on."))
         if part is not None:
             quick += self._regeneration(sample, part)
         alerts = self._steady.update(self._seconds, quick) + self._slow.update(self._seconds, slow)
@@ -134,7 +136,7 @@ def _disk(rig: RigState, left_s: float) -> Iterator[Alert]:
             text = f"The disk will be full in {clock_text(lasts_s)}. Free some space."
             yield Alert("disk", _severity(lasts_s < 600), text, int(lasts_s))
         elif free < _LOW_DISK_BYTES:
-            text = f"The disk has only {free / 1e6:.0f} MB left. Free some space."
+            text = f"The disk has under {free // 1_000_000 + 1} MB left. Free some space."
             yield Alert("disk", _severity(free < _FULL_DISK_BYTES), text)
 
 

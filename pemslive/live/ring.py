@@ -24,15 +24,16 @@ class RingBuffer:
     def append(self, sample: Sample) -> None:
         """Add the next second."""
         capacity, width = self._rows.shape
-        values = [np.nan] * width
+        values = [np.nan] * len(self._columns)
         for name, value in sample.items():
             column = self._columns.get(name)
             if column is None:
                 if len(self._columns) == width:
                     continue
                 column = self._columns[name] = len(self._columns)
+                values.append(value)
             values[column] = value
-        self._rows[self.count % capacity] = values
+        self._rows[self.count % capacity, : len(values)] = values
         self.count += 1
 
     def last(self, count: int) -> list[dict[str, float]]:

@@ -32,7 +32,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True):
     instrument: str
     channel: str
     check: str
-    date: date
+    day: date = msgspec.field(name="date")
     status: CheckStatus
     rules: str
     simulated: bool
@@ -74,7 +74,7 @@ def add_entry(job: Job, outcome: Outcome, instrument: str, *, simulated: bool) -
         instrument=instrument,
         channel=job.channel,
         check=job.check,
-        date=job.today,
+        day=job.today,
         status=outcome.status,
         rules=job.rules.name,
         simulated=simulated,
@@ -115,7 +115,7 @@ def read_entries() -> list[Entry]:
             entries.append(msgspec.json.decode(line, type=Entry))
         except (msgspec.DecodeError, UnicodeDecodeError):
             continue
-    return sorted(entries, key=lambda entry: entry.date)
+    return sorted(entries, key=lambda entry: entry.day)
 
 
 def months_after(day: date, months: int) -> date:
@@ -146,9 +146,9 @@ def dues(
         for check in dict.fromkeys([*(c for c in asked if c not in _WHERE_FITTED), *made]):
             entry = latest.get((instrument, channel, simulated, check))
             lasts = entry and entry.status == "pass" and check in asked
-            due = months_after(entry.date, months[check]) if entry and lasts else None
+            due = months_after(entry.day, months[check]) if entry and lasts else None
             status = _standing(entry, due, today)
-            last = entry.date if entry else None
+            last = entry.day if entry else None
             found.append(Due(instrument, channel, check, status, last, due, simulated))
     return found
 

@@ -102,6 +102,10 @@ def test_a_hot_exhaust_at_the_same_load_is_a_likely_regeneration_in_a_diesel_onl
     assert first_alert(petrol, "regeneration") is None
 
 
+def test_the_malfunction_lamp_is_told():
+    assert first_alert(statuses([40] * 3, mil_on=[0, 0, 1]), "mil") == 2
+
+
 def test_the_ecu_reports_a_regeneration():
     assert first_alert(statuses([40] * 3, regenerating=[0, 1, 1]), "regeneration") == 1
 
