@@ -6,6 +6,10 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
+# What a command prints must not depend on the terminal that the tests run in.
+for name in ("COLUMNS", "LINES", "FORCE_COLOR", "NO_COLOR", "PEMSLIVE_THEME", "PEMSLIVE_MUTE"):
+    os.environ.pop(name, None)
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _own_home(tmp_path_factory):

@@ -29,15 +29,10 @@ class Logbook:
     def __init__(self) -> None:
         self._troubles = Troubles()
         self._headline = ""
-        self._lamp_on = False
         self._utc_offset_s = math.nan
 
     def surprises(self, time_s: float, values: Sample) -> Iterator[tuple[str, str]]:
         """Yield the kind and the text of each event that the values themselves tell of."""
-        if "mil_on" in values:
-            was_on, self._lamp_on = self._lamp_on, bool(values["mil_on"])
-            if self._lamp_on and not was_on:
-                yield "device", "The car's malfunction lamp is on."
         offset_s = values.get("utc_s", math.nan) - time_s
         step_s, self._utc_offset_s = offset_s - self._utc_offset_s, offset_s
         if abs(step_s) >= NOTICEABLE_S and self._troubles.is_new(("utc", step_s > 0), time_s):

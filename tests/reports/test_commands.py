@@ -116,8 +116,7 @@ def test_json_loads_nothing_heavy(tmp_path):
     assert not loaded & {"rich", "textual", "matplotlib", "jinja2", "openpyxl", "can", "asyncio"}
 
 
-def test_the_list_of_rule_sets(monkeypatch):
-    monkeypatch.setenv("COLUMNS", "400")
+def test_the_list_of_rule_sets():
     assert [line["name"] for line in json_lines(invoke("rules", "--json").stdout)] == [*BUILT_IN]
     assert [line.split()[0] for line in invoke("rules").stdout.splitlines()[2:]] == [*BUILT_IN]
     slip = invoke("rules", "eu6e")
