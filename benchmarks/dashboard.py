@@ -66,6 +66,9 @@ def demo(speed: str) -> Iterator[Terminal]:
         )
         terminal = Terminal(far, process.pid)
         try:
+            terminal.watch(PATIENCE_S, b"Seek")
+            # Go past the instrument checks, to where the trip is under way.
+            terminal.press(b"g20\r")
             terminal.watch(PATIENCE_S, b"to go")
             yield terminal
         finally:

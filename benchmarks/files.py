@@ -2,9 +2,12 @@
 
 Each time is the least CPU time of several runs in one process, and memory is the peak that
 tracemalloc sees. The table has seven digits a number, as a logger writes them; the exchange file
-is pemslive's export of it. Ten times the rows are the same two hours at 10 Hz.
+is pemslive's export of it. Ten times the rows are the same two hours at 10 Hz. The session is that
+of `demo`, whose hash chain is checked as it is read.
 """
 
+import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -44,9 +47,13 @@ def measure() -> list[tuple[str, str, str]]:
         one_ms, ten_ms = cpu_ms(lambda: read_trip(plain), 9), cpu_ms(lambda: read_trip(fast), 3)
         one_mb, ten_mb = peak_mb(lambda: read_trip(plain)), peak_mb(lambda: read_trip(fast))
         exchange_ms = cpu_ms(lambda: evaluate(read_trip(exchange)), 9)
+        demo = ("demo", "--speed", "max", "--out", folder / "demo")
+        subprocess.run([sys.executable, "-m", "pemslive", *demo], capture_output=True, check=True)
+        session_ms = cpu_ms(lambda: evaluate(read_trip(folder / "demo")), 9)
         return [
             ("Read a two-hour table", f"{one_ms:.0f} ms", "none"),
             ("Read and evaluate its exchange file", f"{exchange_ms:.0f} ms", "50 ms"),
+            ("Read and evaluate a session", f"{session_ms:.0f} ms", "50 ms"),
             ("Time for ten times the rows", f"{ten_ms / one_ms:.1f} times", "10 times"),
             ("Memory for ten times the rows", f"{ten_mb / one_mb:.1f} times", "10 times"),
             ("Refuse a gap of thirty years", f"{cpu_ms(refuse, 9):.1f} ms", "immediate"),
