@@ -83,7 +83,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         finally:
             self._holds -= 1
 
-    async def shutdown_default_executor(self, timeout: float | None = None) -> None:
+    async def shutdown_default_executor(self, timeout: float | None = None) -> None:  # noqa: ASYNC109
         """From Python 3.12 this has a time limit, which simulated time would pass at once."""
         await super().shutdown_default_executor()
 
