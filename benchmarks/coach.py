@@ -6,9 +6,7 @@ the post-test evaluation of its speeds fails no binding check, not even one that
 test only with an emission limit exceeded. Without the coach, the same drivers in the same
 traffic follow a route card that would give a valid trip on an average day.
 
-`measure` drives a small sample in this process. For the full run through the real command:
-
-    python -m benchmarks.coach --command
+`python -m benchmarks.coach --help` has the options for other rule sets, seeds and drivers.
 """
 
 import argparse
@@ -179,12 +177,12 @@ def score(name: str, families: Sequence[type[Driver]], seeds: range, how: str) -
 
 
 def measure() -> list[tuple[str, str, str]]:
-    """Drive a tenth of the full run."""
+    """Drive the full run through the real command. It takes about 20 minutes."""
     rows, changes = [], []
     for name, trips in FULL_RUN.items():
-        coached, alone = (score(name, FAMILIES, range(trips // 10), h) for h in ("process", "card"))
+        coached, alone = (score(name, FAMILIES, range(trips), how) for how in ("command", "card"))
         measured = f"{coached.valid} of {coached.trips} ({alone.valid} without the coach)"
-        rows.append((f"Valid coached trips, {name} (a sample)", measured, "95 % or more"))
+        rows.append((f"Valid coached trips, {name}", measured, "95 % or more"))
         changes += coached.changes_per_min
     return [*rows, ("Changes of advice a minute", f"{np.mean(changes):.2f}", "1 or fewer")]
 
