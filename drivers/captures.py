@@ -1,5 +1,6 @@
 """Raw captures, decoded by the drivers' own codecs to readings with their times."""
 
+import codecs
 import math
 import re
 import time
@@ -67,13 +68,19 @@ def looks_like_nmea(head: bytes) -> bool:
     return bool(_NMEA.search(head))
 
 
-def read_nmea(path: Path) -> Capture:
-    """Decode an NMEA log, from its first fix to its end. Its dates are taken as they stand."""
+def read_nmea(path: Path, encoding: str | None = None) -> Capture:
+    """Decode an NMEA log, from its first fix to its end. Its dates are taken as they stand.
+
+    `encoding` is for a log that was saved as wide text, such as UTF-16.
+    """
     from pemslive.drivers.nmea_codec import NmeaCodec
 
     codec, collector = NmeaCodec(), _Collector()
     started = False
-    for chunk in _chunks(path):
+    chunks = _chunks(path)
+    if encoding:
+        chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
+    for chunk in chunks:
         for time_s, readings in codec.reports(chunk):
             # Until it has a fix, a receiver's clock may show anything.
             started = started or any(

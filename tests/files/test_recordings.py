@@ -139,6 +139,18 @@ def test_nmea_field_faults_in_a_file(tmp_path):
     assert values(trip, "altitude_m")[1] == 410
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_nmea_log_saved_as_wide_text(tmp_path, encoding):
+    """PowerShell's `>` writes UTF-16."""
+    log = (
+        "$GPRMC,235959.00,A,4830.0000,N,00915.0000,E,0.0,0.0,311225,,,A*5B\r\n"
+        "$GPRMC,000000.00,A,4830.0000,N,00915.0000,E,0.0,0.0,010126,,,A*58\r\n"
+    )
+    trip = read(tmp_path, log.encode(encoding), name="log.txt")
+    assert values(trip, "utc_s") == [1_767_225_599, 1_767_225_600]
+    assert values(trip, "latitude_deg") == [48.5, 48.5]
+
+
 def test_can_log_with_a_dbc_file(tmp_path):
     pytest.importorskip("cantools")
     (tmp_path / "car.dbc").write_text(
