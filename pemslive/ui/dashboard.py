@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from pemslive.model.link import Command, Frame, Link
+from pemslive.model.link import Command, Frame, Link, Playback
 from pemslive.model.units import clock_text
 from pemslive.ui import questions
 from pemslive.ui.app import ThemedApp
@@ -89,6 +89,8 @@ class Dashboard(ThemedApp[Departure]):
         self._news = asyncio.Event()
         self._allowed: dict[str, bool] = {}
         self._leaving = False
+        # Until the recorder confirms a pace, the next key press steps on from it.
+        self._asked_playback: Playback | None = None
 
     def compose(self) -> ComposeResult:
         yield self._top
@@ -109,6 +111,9 @@ class Dashboard(ThemedApp[Departure]):
             try:
                 async for frame in self._link.frames():
                     self.feed.take(frame)
+                    asked = self._asked_playback
+                    if asked and frame.playback and frame.playback.speed == asked.speed:
+                        self._asked_playback = None
                     self._news.set()
                     await asyncio.sleep(0)
                 self.feed.closed = True
@@ -267,7 +272,9 @@ class Dashboard(ThemedApp[Departure]):
 
     def action_pace(self, step: int) -> None:
         if playback := self._frame.playback:
-            self._send(Command("pace", value=questions.next_pace(playback.speed, step)))
+            pace = questions.next_pace((self._asked_playback or playback).speed, step)
+            self._asked_playback = Playback(pace)
+            self._send(Command("pace", value=pace))
 
     def action_skip(self, seconds: int) -> None:
         self._seek(max(self._frame.time_s + seconds, 0))

@@ -129,14 +129,15 @@ async def test_pause_pace_and_seek(size):
         await pilot.press("space")
         link.push(make_frame(playback=Playback(60, paused=True)))
         await until(pilot, "PAUSED")
-        await pilot.press("space", "+", "-", ",", "g", "x", "enter")
+        await pilot.press("space", "+", "+", "-", ",", "g", "x", "enter")
         await until(pilot, "'x' is not a time")
         await pilot.press("g", "5", "enter")
-        assert await sent(pilot, link, 6) == [
+        assert await sent(pilot, link, 7) == [
             Command("pause"),
             Command("resume"),
             Command("pace", value=120),
-            Command("pace", value=30),
+            Command("pace", value=300),
+            Command("pace", value=120),
             Command("seek", value=NOW_S - 60),
             Command("seek", value=300),
         ]
