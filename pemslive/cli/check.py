@@ -81,7 +81,8 @@ _write_option = click.option(
 
 
 def _stage_option(*stages: str) -> Decorator:
-    return click.option("--stage", type=click.Choice(stages), default="pre", show_default=True)
+    text = "Before or after the test. Default: pre."
+    return click.option("--stage", type=click.Choice(stages), default="pre", help=text)
 
 
 _OWN: dict[str, list[Decorator]] = {

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pemslive.model.result import Result
 
 
-@click.command()
+@click.command(short_help="Judge finished trips.")
 @click.argument("trips", metavar="TRIP...", type=PATH, nargs=-1, required=True)
 @judging_options
 @click.option("--all", "every_check", is_flag=True, help="Explain each trip, with every check.")

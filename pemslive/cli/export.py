@@ -1,13 +1,12 @@
 """`pemslive export`: a trip in another format."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from pemslive.cli.judging import Judging, header_option, judging_options
-from pemslive.cli.options import PATH
+from pemslive.cli.options import PATH, print_bytes
 from pemslive.model.errors import InputError
 from pemslive.model.text import printable
 
@@ -15,7 +14,7 @@ FORMATS = ("csv", "appendix8", "gpx", "mdf", "parquet")
 _BY_SUFFIX = {".csv": "csv", ".gpx": "gpx", ".mf4": "mdf", ".mdf": "mdf", ".parquet": "parquet"}
 
 
-@click.command("export")
+@click.command("export", short_help="Write a trip as CSV, exchange files, GPX, MDF4 or Parquet.")
 @click.argument("trip", type=PATH)
 @click.option(
     "--format",
@@ -42,7 +41,7 @@ def command(trip: Path, form: str | None, out: Path, header: Path | None, **opti
     for note in evaluation.trip.notes:
         click.echo(printable(note), err=True)
     if to_stdout:
-        sys.stdout.buffer.write(trip_bytes(evaluation, form, out))
+        print_bytes(trip_bytes(evaluation, form, out))
         return
     for path in export_trip(evaluation, form, out, header):
         click.echo(f"Wrote {path}", err=True)

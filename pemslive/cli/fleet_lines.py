@@ -1,15 +1,13 @@
 """`fleet --headless`: a JSON line for each car's news, and one a second for the whole fleet."""
 
 import contextlib
-import os
 import signal
-import sys
 import threading
 import time
 from typing import Any
 
 from pemslive.cli.fleet_options import say
-from pemslive.cli.options import print_json
+from pemslive.cli.options import discard_output, print_json
 from pemslive.fleet.broker import Broker
 from pemslive.fleet.cars import Car, Fleet
 from pemslive.fleet.messages import Kind
@@ -42,8 +40,7 @@ def print_lines(broker: Broker, fleet: Fleet) -> None:
                     show(_fleet_line(office))
         show(_fleet_line(office))
     except BrokenPipeError:
-        # Or else Python would complain of the lines in its buffer.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
     finally:
         signal.signal(signal.SIGTERM, previous)
 

@@ -1,16 +1,19 @@
 """The entry point. A command's module, and its heavy imports, load only when it is used."""
 
+import errno
 import os
 import sys
 from importlib import import_module
 
 import click
 
-from pemslive.cli.options import EXIT_BAD_INPUT
+from pemslive.cli.options import EXIT_BAD_INPUT, discard_output
 from pemslive.model.errors import InputError, suggestion
 from pemslive.version import VERSION
 
+# As a shell reports SIGINT and SIGPIPE. Click's 1 would read as a failed check.
 EXIT_INTERRUPTED = 130
+EXIT_PIPE_CLOSED = 141
 
 # Each is the object `command` in the module of the same name.
 COMMANDS = (
@@ -42,6 +45,16 @@ class _LazyGroup(click.Group):
             ctx.exit(EXIT_BAD_INPUT)
         except KeyboardInterrupt:
             ctx.exit(EXIT_INTERRUPTED)
+        except BrokenPipeError:
+            discard_output()
+            ctx.exit(EXIT_PIPE_CLOSED)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            discard_output()
+            cause = f"{error.filename or 'the output'}: cannot be written ({error.strerror})"
+            click.echo(f"pemslive: {cause}. Make room, or choose another place.", err=True)
+            ctx.exit(EXIT_BAD_INPUT)
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -54,6 +67,10 @@ def main() -> None:
     """Run the command line."""
     # Our arrays are small: BLAS threads would only cost start-up time and idle CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        # A service may be started with its streams closed.
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode, encoding="utf-8"))
     for stream in (sys.stdout, sys.stderr):
         # A legacy Windows code page has no "³"; that must not end a command.
         if reconfigure := getattr(stream, "reconfigure", None):

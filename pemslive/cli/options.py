@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -14,7 +15,7 @@ PATH = click.Path(path_type=Path, readable=False)
 rules_option = click.option(
     "--rules",
     metavar="NAME|FILE",
-    help="Rule set: see `pemslive rules`. Default: the session's own, else green-ncap.",
+    help="Rule set: see `pemslive rules`. Default: a session's own, else green-ncap.",
 )
 vehicle_option = click.option("--vehicle", type=PATH, metavar="FILE", help="Vehicle file (TOML).")
 mapping_option = click.option(
@@ -25,5 +26,17 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON a
 
 def print_json(value: object) -> None:
     """Write one line of JSON to stdout, at once. NaN becomes null."""
-    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+    print_bytes(msgspec.json.encode(value) + b"\n")
+
+
+def print_bytes(data: bytes) -> None:
+    """Write to stdout, at once."""
+    # Under PYTHONUNBUFFERED, a write may take only a part.
+    while data:
+        data = data[sys.stdout.buffer.write(data) :]
     sys.stdout.buffer.flush()
+
+
+def discard_output() -> None:
+    """Give up a stdout that takes no more, or Python would complain of its buffer at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -65,12 +65,13 @@ def write_results(session: Path) -> Outcome:
 def tell_outcome(session: Path, frame: Frame, *, brief: bool = False) -> None:
     """Print the result and where the files are. With `brief`, only the verdicts, on stderr."""
     result = frame.result
-    if result and brief:
-        click.echo(f"Trip: {result.trip_verdict}. Test: {result.test_verdict}.", err=True)
-    elif result:
+    if result and not brief:
         from pemslive.reports.text import print_text, result_text
 
-        print_text(result_text(result))
+        print_text(result_text(result), "")
+    if result:
+        # The top of the whole result has scrolled off the screen by now.
+        click.echo(f"Trip: {result.trip_verdict}. Test: {result.test_verdict}.", err=brief)
     click.echo(f"Session: {path_text(session)}", err=brief)
     if frame.report:
         click.echo(f"Report:  {frame.report}", err=brief)

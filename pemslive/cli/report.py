@@ -11,7 +11,7 @@ from pemslive.model.errors import InputError
 from pemslive.model.output import refuse_existing
 
 
-@click.command()
+@click.command("report", short_help="Write a trip's report as one HTML file.")
 @click.argument("trip", type=PATH)
 @click.option("--out", type=PATH, required=True, metavar="FILE.html", help="The file to write.")
 @header_option

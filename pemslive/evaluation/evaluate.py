@@ -29,6 +29,7 @@ from pemslive.model.result import (
     Result,
     verdict,
 )
+from pemslive.model.text import encodable
 from pemslive.model.trip import Indices, Mask, Trip
 from pemslive.model.units import SECONDS_PER_HOUR
 from pemslive.model.vehicle import Ki, Vehicle, completed
@@ -40,6 +41,7 @@ _EMPTY_CLASS = {
     "windows": "Needs windows near enough to the CO2 curve in each speed class that it covers.",
     "power-binning": "Needs driving in that part.",
 }
+_NO_DRIVE = Figure(note="Needs a recorded drive.")
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ def evaluate(
     figures = road.figures | windows.figures | power.figures | measured
     figures |= instrument_figures(test.recorded, trip.calibrations, rules, co_is_used)
     figures |= declared_figures(vehicle, test.recorded)
+    if trip.is_empty:
+        figures |= {rule.id: _NO_DRIVE for rule in rules.rule if rule.group in TRIP_GROUPS}
     results = _part_results(test, rates, road.parts, windows, power, rules, vehicle)
     amounts, limit_checks = _against_limits(test, results, figures, rules, vehicle)
     checks = settle(judge(rules.rule, figures), is_over_limit(limit_checks, rates))
@@ -94,7 +98,7 @@ def evaluate(
     time_s = test.recorded["time_s"]
     result = Result(
         rules=rules.name,
-        source=trip.source,
+        source=encodable(trip.source),
         simulated=trip.simulated,
         trip_verdict=verdict(checks, TRIP_GROUPS),
         test_verdict=verdict(checks, TEST_GROUPS),
@@ -112,7 +116,7 @@ def evaluate(
         speed_source=test.speed.source,
         flow_source=test.emitted.flow_source,
         shifts_s=test.shifts_s,
-        notes=[*trip.notes, *test.notes],
+        notes=[encodable(note) for note in (*trip.notes, *test.notes)],
     )
     seconds = _seconds(test, road, extended, power)
     return Evaluation(result, seconds, windows.windows, trip, rules, vehicle)

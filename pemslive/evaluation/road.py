@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from pemslive.evaluation import dynamics
@@ -43,6 +44,8 @@ def assess_road(trip: Trip, test: Prepared, rules: RuleSet, vehicle: Vehicle) ->
         test.notes.append("The trip has no road_type column, so its parts are classed by speed.")
     tally = count(test, parts, trip.measurement, rules)
     summary = summarise_trip(tally, rules)
+    if trip.is_empty:
+        summary = msgspec.structs.replace(summary, duration_s=0)
     figures = trip_figures(tally, summary, rules) | _data_figures(trip, test, tally, vehicle)
 
     smooth = dynamics.needs_smoothing(kmh, rules.dynamics)

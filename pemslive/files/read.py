@@ -77,14 +77,15 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _is_session(path: Path) -> bool:
-    if path.is_dir():
-        return True
     # Spares every other file the import of the journal.
-    if b"{" not in _start(path)[:4]:
+    if not path.is_dir() and b"{" not in _start(path)[:4]:
         return False
     from pemslive.journal.reader import is_session
 
-    return is_session(path)
+    exchange = path / "data_exchange.csv"
+    if exchange.is_file() and not is_session(path):
+        raise InputError(f"{path}: this is an export, and no session. Give {exchange}.")
+    return path.is_dir() or is_session(path)
 
 
 def _start(path: Path) -> bytes:

@@ -101,6 +101,12 @@ class Trip:
     def __len__(self) -> int:
         return len(self.columns["time_s"])
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether its only row has no reading, as for a session that holds only checks."""
+        channels = self.columns.keys() - {"time_s", "in_test"}
+        return len(self) == 1 and all(self.get(name) is None for name in channels)
+
     def get(self, name: str) -> Floats | None:
         """Return a channel, or None if it has no value at all."""
         column = self.columns.get(name)

@@ -29,7 +29,7 @@ class Address(msgspec.Struct, frozen=True):
 
 def running_folder() -> Path:
     """Return the folder, for its user's eyes only, with a file for each running recorder."""
-    folder = home() / "running"
+    folder = _folder()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
 
@@ -37,7 +37,7 @@ def running_folder() -> Path:
 @contextmanager
 def announced(session: Path, port: int, secret: str) -> Iterator[None]:
     """Leave this process's address for its user's dashboards."""
-    path = _path(session)
+    path = running_folder() / _name(session)
     lock = take_lock(path.with_suffix(".lock"), session)
     draft = path
     try:
@@ -60,18 +60,22 @@ def announced(session: Path, port: int, secret: str) -> Iterator[None]:
 
 def find(session: Path) -> Address | None:
     """Return the address of a session's recorder, if this user has one running."""
-    return _read(_path(session))
+    return _read(_folder() / _name(session))
 
 
 def running_sessions() -> list[Path]:
     """Return the sessions that this user is recording."""
-    addresses = filter(None, map(_read, running_folder().glob("*.json")))
+    addresses = filter(None, map(_read, _folder().glob("*.json")))
     return sorted(Path(os.fsdecode(address.session)) for address in addresses)
 
 
-def _path(session: Path) -> Path:
+def _folder() -> Path:
+    return home() / "running"
+
+
+def _name(session: Path) -> str:
     name = os.fsencode(os.path.normcase(session.resolve()))
-    return running_folder() / f"{sha256(name).hexdigest()[:16]}.json"
+    return f"{sha256(name).hexdigest()[:16]}.json"
 
 
 def _read(path: Path) -> Address | None:

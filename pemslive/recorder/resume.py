@@ -31,7 +31,7 @@ def earlier_contents(session: Path, *, resume: bool) -> Contents:
     if (contents.recording or last) and not resume:
         raise InputError(
             f"{session}: this session already holds a recording, and is never overwritten. Give "
-            "a new folder to --out, or continue it with: pemslive record --resume"
+            "a new folder to --out, or continue it with: pemslive record --resume --out SESSION"
         )
     return contents
 

@@ -75,10 +75,15 @@ def result_text(
     result: Result, every_check: bool = False, rules: RuleSet | None = None
 ) -> RenderableType:
     """Explain a result. `rules` only tells an open bound from a closed one."""
-    blocks = [_verdicts(result), *_findings(result), *_figures(result)]
+    blocks = [_verdicts(result), *_findings(result)]
+    if result.trip.duration_s:
+        blocks += _figures(result)
     if every_check:
         applying = (check for check in result.checks if check.status != "not_applicable")
         blocks.append(checks_table(applying, rules))
+    elif not result.trip.duration_s:
+        made = [c for c in result.checks if c.group == "instruments" and c.value is not None]
+        blocks += [checks_table(made, rules)] if made else []
     if notes := wording.notes(result):
         blocks.append(listing("Notes", [("-", plain(note, "dim")) for note in notes]))
     return Group(*(Padding(block, (index > 0, 0, 0, 0)) for index, block in enumerate(blocks)))

@@ -9,6 +9,7 @@ import msgspec
 from pemslive import config
 from pemslive.model.errors import InputError, suggestion
 from pemslive.model.settings import Document, read_document
+from pemslive.model.text import encodable
 from pemslive.rules.merge import Table, overlay
 from pemslive.rules.ruleset import RuleSet
 
@@ -77,7 +78,7 @@ def _from_file(path: Path, depth: int) -> RuleSet:
     else:
         cure = suggestion(head.extends, BUILT_IN)
         raise document.error(("extends",), f"no rule set or file '{head.extends}'. {cure}")
-    name = head.name or path.stem
+    name = head.name or encodable(path.stem)
     changes = {k: v for k, v in document.data.items() if k not in ("extends", "cite")}
     changes = {"title": f"{name} (extends {base.name})"} | changes
     changes |= {"name": name, "notes": [*base.notes, *head.notes]}
