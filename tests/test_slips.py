@@ -38,7 +38,8 @@ def test_a_closed_pipe_is_not_taken_for_a_failed_check(trip):
     os.close(reader)
     with os.fdopen(writer, "wb") as pipe:
         done = run_into(pipe, "evaluate", trip)
-    assert (done.returncode, done.stderr) == (141, "")
+        both = subprocess.run([*PEMSLIVE, "export", trip, "--out", "-"], stdout=pipe, stderr=pipe)
+    assert (done.returncode, done.stderr, both.returncode) == (141, "", 141)
 
 
 @linux_only

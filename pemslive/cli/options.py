@@ -38,5 +38,9 @@ def print_bytes(data: bytes) -> None:
 
 
 def discard_output() -> None:
-    """Give up a stdout that takes no more, or Python would complain of its buffer at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Give up a stream that takes no more, or Python would complain of its buffer at exit."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
