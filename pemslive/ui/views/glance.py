@@ -38,7 +38,7 @@ def glance(feed: Feed, frame: Frame) -> Glance:
     """Choose what to show. Old advice and an old speed are never shown as the present."""
     status, speed_kmh = frame.status, frame.sample.get("speed_kmh")
     if feed.stale:
-        text = "The recorder is silent. If it has stopped: pemslive record --resume --out SESSION"
+        text = "No recorder. If it has stopped: pemslive record --resume --out SESSION"
         return Glance("No data", text, Look("?", "UNKNOWN", "bad"))
     if frame.phase == "waiting" and not feed.ended:
         unready = [device.name for device in frame.devices if device.state != "ok"]
