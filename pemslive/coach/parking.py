@@ -20,7 +20,14 @@ class Ending(NamedTuple):
 
 
 # The extremes of parking at once: late or prompt, with the most or the least braking distance.
-_AT_ONCE = (Ending(8, 3.0, 0, hard_s=2), Ending(0, 0.6, 15), Ending(8, 0.6, 15))
+# Prompt braking is a second ahead, since the sample at the present speed is already counted.
+# Standing adds to the stop share, so the longest roll has none and the shortest has it.
+_AT_ONCE = (
+    Ending(8, 3.0, 0, hard_s=2),
+    Ending(8, 0.6, 0),
+    Ending(-1, 3.0, 15),
+    Ending(-1, 0.6, 15),
+)
 # Looking for an exit, and then for a place to park.
 _AT_LEISURE = (Ending(90, 1.0, 0, hard_s=3), Ending(0, 2.0, 60, town_km=3.0))
 _MOST_TOWN_KM = 64.0

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.coach import failed_checks
 from pemslive.coach.bounds import Bounds, Reach
+from pemslive.coach.parking import can_park_soon
 from pemslive.coach.progress import CountedProgress
 from pemslive.coach.terms import Terms
 from tests.support.coaching import (
@@ -142,6 +143,42 @@ def test_parking_at_complete_gives_a_valid_trip(good):
             kmh = speeds[second]
             ending = [*[kmh] * late_s, *ramp(kmh, 0, kmh_per_s), 0, 0]
             assert not failed_checks(speeds[: second + 1] + ending, rules_named("green-ncap"))
+
+
+def parks_well(speeds, kmh_per_s):
+    """Whether braking at once, and switching off at rest, gives a valid trip."""
+    ending = np.arange(speeds[-1] - kmh_per_s, 0, -kmh_per_s).tolist()
+    return not failed_checks([*speeds, *ending, 0], rules_named("green-ncap"))
+
+
+def seconds_to_park(speeds):
+    """The lengths of a trip at which the coach finds that it can be parked."""
+    progress, found = CountedProgress(Terms(rules_named("green-ncap"))), []
+    for done_s, speed_kmh in enumerate(speeds, start=1):
+        progress.add(speed_kmh)
+        if done_s >= 5400 and can_park_soon(progress):
+            found.append(done_s)
+    return found
+
+
+def test_a_share_that_is_only_just_reached_survives_prompt_hard_braking():
+    start = joined(town(3400), road(1600, 64, 86), road(500, 100, 126))
+    start = start[: len(start) - 50]
+    for kmh in (96, 99, 102, 105):
+        speeds = [*start, *[kmh] * 400]
+        first_s = seconds_to_park(speeds)[0]
+        assert first_s > len(start)
+        assert all(parks_well(speeds[:first_s], kmh_per_s) for kmh_per_s in (6, 8, 10.8))
+
+
+def test_a_stop_share_that_is_wearing_away_survives_late_slow_braking():
+    speeds = joined(
+        town(1150), road(950, 25, 50, 3), road(1900, 64, 86), road(1200, 100, 126),
+        road(700, 25, 50, 3), [56] * 600,
+    )  # fmt: skip
+    last_s = seconds_to_park(speeds)[-1]
+    assert failed_checks(speeds[: last_s + 60], rules_named("green-ncap")) == ["stop_share"]
+    assert parks_well([*speeds[:last_s], *[speeds[last_s - 1]] * 8], 0.6 * 3.6)
 
 
 def test_complete_comes_soon_after_the_trip_is_valid(good):
