@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -9,6 +10,13 @@ settings.load_profile("seeded")
 # What a command prints must not depend on the terminal that the tests run in.
 for name in ("COLUMNS", "LINES", "FORCE_COLOR", "NO_COLOR", "PEMSLIVE_THEME", "PEMSLIVE_MUTE"):
     os.environ.pop(name, None)
+
+# `&` and `nohup` leave signals ignored, which the commands under test would inherit.
+# A handler is not inherited.
+for name in ("SIGINT", "SIGHUP"):
+    number = getattr(signal, name, None)
+    if number and signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture(autouse=True, scope="session")
