@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pemslive
+from tests.support.command import invoke
 from tests.support.outside import JRC_TRIP, recording
 
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
@@ -20,19 +21,34 @@ def test_every_public_name_is_there_and_documented():
     assert not hasattr(pemslive, "no_such_name")
 
 
-def test_the_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(recording(JRC_TRIP), "trip.csv")
+def run_examples(trip):
     names = {}
     for code in re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL):
-        exec(code, names)
+        exec(code.replace("test-14", trip), names)
+    return names
+
+
+def test_the_examples_run_on_the_session_that_the_page_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert invoke("demo", "--speed", "max", "--headless", "--out", "test-14").exit_code == 0
+    names = run_examples("test-14")
+    assert names["result"].final["total"]["nox_mg_km"] > 0
+    assert names["cold_nox_g"] > 0
+    assert names["urban_nox_mg_km"].size
+    assert Path("rde4.html").exists()
+
+
+def test_the_examples_run_on_a_real_recording(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(recording(JRC_TRIP), "trip.csv")
+    names = run_examples("trip.csv")
     evaluation = names["evaluation"]
     # Both are sums over the file's own cells.
     assert evaluation.seconds["distance_km"][-1] == pytest.approx(91.01, abs=0.005)
     assert np.nansum(evaluation.seconds["nox_g_s"]) == pytest.approx(10.576, abs=0.005)
     assert len(evaluation.windows.mean_speed_kmh) == evaluation.result.windows.count
     assert names["made"].result.emissions["total"]["co2_g_km"] == pytest.approx(200)
-    assert Path("report.html").exists()
+    assert Path("rde4.html").exists()
 
 
 @pytest.mark.parametrize(
