@@ -1,6 +1,5 @@
 """The entry point. A command's module, and its heavy imports, load only when it is used."""
 
-import errno
 import os
 import sys
 from importlib import import_module
@@ -8,7 +7,7 @@ from importlib import import_module
 import click
 
 from pemslive.cli.options import EXIT_BAD_INPUT, discard_output
-from pemslive.model.errors import InputError, suggestion
+from pemslive.model.errors import InputError, is_out_of_room, suggestion
 from pemslive.version import VERSION
 
 # As a shell reports SIGINT and SIGPIPE. Click's 1 would read as a failed check.
@@ -49,7 +48,7 @@ class _LazyGroup(click.Group):
             discard_output()
             ctx.exit(EXIT_PIPE_CLOSED)
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if not is_out_of_room(error):
                 raise
             discard_output()
             cause = f"{error.filename or 'the output'}: cannot be written ({error.strerror})"

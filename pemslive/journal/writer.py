@@ -1,7 +1,6 @@
 """Appending to a journal. No byte that is in the file ever changes."""
 
 import contextlib
-import errno
 import os
 import threading
 from pathlib import Path
@@ -22,7 +21,7 @@ from pemslive.journal.records import (
     Torn,
     utc_now,
 )
-from pemslive.model.errors import InputError
+from pemslive.model.errors import InputError, is_out_of_room
 from pemslive.model.home import home
 from pemslive.version import VERSION
 
@@ -173,7 +172,7 @@ class JournalWriter:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    is_full = is_out_of_room(error)
     cure = "Free space, or use another disk." if is_full else "Give a folder that you may write to."
     return InputError(f"{path}: cannot be written ({error.strerror}). {cure}")
 

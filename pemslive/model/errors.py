@@ -1,5 +1,6 @@
 """The error that users see."""
 
+import errno
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -15,6 +16,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     near = get_close_matches(word.lower(), choices, n=1)
     return f"Did you mean '{near[0]}'?" if near else f"Use one of: {', '.join(choices)}."
+
+
+def is_out_of_room(error: OSError) -> bool:
+    """Tell whether a write met a full disk, a quota or a limit on the file's size."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
